@@ -1,0 +1,61 @@
+"""The transmitted linear chirp and the tapered reference that compresses it."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from dsp.arrays import Complexes, Floats
+from dsp.errors import InputError
+
+Taper = Literal["hamming", "hann", "blackman", "taylor", "none"]
+
+
+@dataclass(frozen=True)
+class Chirp:
+    """A linear sweep over `bandwidth_hz`, centred on `offset_hz` in baseband."""
+
+    bandwidth_hz: float
+    pulse_width_s: float
+    sweep: Literal["up", "down"] = "up"
+    offset_hz: float = 0.0
+
+    def samples(self, sample_rate_hz: float) -> Complexes:
+        """The pulse at unit magnitude, (sample,) complex64."""
+        edge_hz = abs(self.offset_hz) + self.bandwidth_hz / 2
+        if edge_hz > sample_rate_hz / 2 * (1 + 1e-6):
+            raise InputError(
+                f"The chirp reaches {edge_hz / 1e6:g} MHz from the centre, but {sample_rate_hz / 1e6:g} MS/s "
+                f"covers only ±{sample_rate_hz / 2e6:g} MHz. Raise radio.sample_rate_hz, or lower "
+                "waveform.bandwidth_hz or waveform.offset_hz."
+            )
+        count = round(self.pulse_width_s * sample_rate_hz)
+        if count < 1:
+            raise InputError("The pulse is shorter than one sample. Raise waveform.pulse_width_s.")
+        time_s = np.arange(count) / sample_rate_hz - self.pulse_width_s / 2
+        slope_hz_s = self.bandwidth_hz / self.pulse_width_s * (1 if self.sweep == "up" else -1)
+        cycles = self.offset_hz * time_s + slope_hz_s * time_s**2 / 2
+        return np.asarray(np.exp(2j * np.pi * cycles), dtype=np.complex64)
+
+
+def taper_weights(taper: Taper, count: int) -> Floats:
+    """Weights along the pulse, (sample,). On a linear chirp they taper its spectrum too."""
+    if taper == "none" or count < 4:
+        return np.ones(count)
+    if taper == "taylor":
+        from scipy.signal.windows import taylor  # slow to import
+
+        return np.asarray(taylor(count, nbar=6, sll=45))
+    return {"hamming": np.hamming, "hann": np.hanning, "blackman": np.blackman}[taper](count)
+
+
+def reference_pulse(waveform: Complexes, taper: Taper) -> Complexes:
+    """What the samples are correlated with, scaled so that an echo of amplitude 1 compresses to 1."""
+    weights = taper_weights(taper, len(waveform))
+    pulse = waveform.astype(np.complex128)
+    return np.asarray(pulse * weights / np.sum(weights * np.abs(pulse) ** 2))
+
+
+def baseband_cycles(length: int, centre_cycles: float = 0.0) -> Floats:
+    """Frequency of each FFT bin in cycles a sample, within half a cycle of `centre_cycles`."""
+    return np.asarray((np.fft.fftfreq(length) - centre_cycles + 0.5) % 1.0 - 0.5 + centre_cycles)

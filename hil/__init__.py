@@ -1,0 +1,3 @@
+"""The application. Only the names in `__all__` are public."""
+
+__all__: list[str] = []

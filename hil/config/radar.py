@@ -1,0 +1,162 @@
+"""Sections for the waveform, the antennas and the processing."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from dsp.chirp import Chirp, Taper
+from dsp.limits import MAX_CHANNELS, MAX_LOOKS, MAX_PULSES_PER_DWELL, MAX_SAMPLES_PER_PULSE
+from hil.config.base import Azimuth, FileName, NonNegative, Positive, Section
+
+
+class WaveformSection(Section):
+    """The transmitted chirp."""
+
+    bandwidth_hz: Positive = 10e6
+    """Width of the sweep; 0.8 times the sample rate if only that is given."""
+    pulse_width_s: Positive = 10e-6
+    """Length of the chirp."""
+    prf_hz: Positive = 2000.0
+    """Pulses a second. A radio rounds the interval to whole samples."""
+    sweep: Literal["up", "down"] = "up"
+    """Direction of the sweep."""
+    offset_hz: float = 0.0
+    """Centre of the chirp in baseband."""
+    samples_per_pulse: int | None = Field(default=None, ge=1, le=MAX_SAMPLES_PER_PULSE)
+    """Samples kept of each pulse interval. Default: enough for `processing.max_range_m`, or else all."""
+
+    def chirp(self) -> Chirp:
+        """The chirp that these settings describe."""
+        return Chirp(self.bandwidth_hz, self.pulse_width_s, self.sweep, self.offset_hz)
+
+
+class ArraySection(Section):
+    """The antennas."""
+
+    positions_m: Annotated[tuple[float, ...], Field(min_length=1, max_length=MAX_CHANNELS)] | None = None
+    """Along the baseline, one per channel; the first antenna also transmits. Default: half a wavelength
+    apart, three for the simulator, two for a radio, and as many as an imported file has."""
+    beamwidth_deg: float = Field(default=60.0, gt=0, le=180)
+    """Half-power width of one antenna's beam in azimuth."""
+    elevation_beamwidth_deg: float | None = Field(default=None, gt=0, le=180)
+    """The same in elevation. Default: as in azimuth."""
+    elevation_deg: float = Field(default=0.0, ge=-90, le=90)
+    """Tilt of the beam above the horizon."""
+    pattern: Literal["ideal", "linear", "dish"] = "ideal"
+    """Shape of the beam: flat, that of a uniform line of elements, or that of a circular aperture."""
+    pattern_file: FileName | None = None
+    """A measured pattern, CSV or MSI, instead of `pattern`."""
+
+
+class ProcessingSection(Section):
+    """From samples to cells."""
+
+    pulses_per_dwell: int = Field(default=256, ge=1, le=MAX_PULSES_PER_DWELL)
+    """Pulse intervals in each decision."""
+    min_range_m: float | None = None
+    """Nearest range bin. Default: where the transmitted pulse ends."""
+    max_range_m: Positive | None = None
+    """Farthest range bin. Default: the last whose echo was received whole."""
+    zero_range: Literal["auto"] | float | None = None
+    """The sample at which zero range lies, or "auto" to measure it. Default: "auto", and 0 for imports."""
+    looks_deg: Annotated[tuple[Azimuth, ...], Field(min_length=1, max_length=MAX_LOOKS)] | None = None
+    """Look directions from boresight. Default: the beam, tiled at the array's resolution."""
+    taper: Taper = "hamming"
+    """Trades range sidelobes against resolution and SNR."""
+    clutter_filter: bool = True
+    """Remove echoes that stand still: ground, leakage and DC."""
+    clutter_order: int = Field(default=3, ge=1, le=8)
+    """Polynomial terms that the clutter filter removes from each span of up to 256 pulses."""
+    effective_pulses: bool = True
+    """Count pulses that are correlated in time as fewer independent ones."""
+    whitening: Literal["auto", "quiet_cells", "off"] = "auto"
+    """Undo crosstalk and unequal noise. "auto" uses the noise measured with the transmitter off, and each
+    dwell's quiet cells where there is no such measurement."""
+    blanking: bool = True
+    """Leave out pulses that are clipped or hit by interference."""
+    ground_file: FileName | None = None
+    """A terrain.nc; cells where it expects ground echoes are flagged."""
+    threads: int | None = Field(default=None, ge=1, le=256)
+    """Threads that compress pulses. Default: one per core, as far as 300 MB of buffers allow."""
+
+    @model_validator(mode="after")
+    def _ranges_in_order(self) -> Self:
+        if (
+            self.min_range_m is not None
+            and self.max_range_m is not None
+            and self.min_range_m >= self.max_range_m
+        ):
+            raise ValueError("min_range_m must be less than max_range_m")
+        return self
+
+
+class DetectorSection(Section):
+    """The test applied to each cell."""
+
+    kind: Literal["optimal", "majority", "fusion", "coherence"] = "optimal"
+    """Which detector."""
+    power: Literal["estimated", "known"] = "estimated"
+    """Whether each cell's power is estimated from it, or known to be `known_power_db`."""
+    known_power_db: float = 0.0
+    """With `power = "known"`: a cell's noise-plus-echo power over the noise."""
+    rho: Literal["model"] | float | str | tuple[float | str, ...] = 0.3
+    """Correlation expected of a target: one number, the upper triangle row by row, or "model". Write a
+    complex one as text: "0.2+0.1j"."""
+    pfa: float = Field(default=1e-5, ge=1e-12, lt=1)
+    """False-alarm probability per cell and dwell."""
+    method: Literal["exact", "gaussian"] = "exact"
+    """Exact thresholds, or the papers' Gaussian formulas."""
+
+
+class CalibrationSection(Section):
+    """How zero range and the differences between channels are measured."""
+
+    source: Literal["leakage", "splitter", "target", "none"] | None = None
+    """The signal that all channels are matched on. Default: "leakage", and "none" for imports."""
+    target_range_m: Positive | None = None
+    """Range of the calibration target."""
+    target_azimuth_deg: Azimuth = 0.0
+    """Its azimuth from boresight."""
+    pulses: int = Field(default=128, ge=1, le=100_000)
+    """Pulses averaged."""
+    file: FileName | None = None
+    """A file saved by `calibrate`, used in place of `source` for matching the channels."""
+    drift_limit_deg: Positive = 10.0
+    """Warn when a channel's phase has moved this far since calibration."""
+
+    @model_validator(mode="after")
+    def _target_has_a_place(self) -> Self:
+        if self.source == "target" and self.target_range_m is None:
+            raise ValueError('source = "target" needs target_range_m')
+        return self
+
+
+class ReflectivitySection(Section):
+    """From echo power to dBZ and rain rate."""
+
+    radar_constant_db: float | None = None
+    """10·log10(Pt·G² / (L·Pfs)): peak transmitted power, antenna gain, losses, and the power at the antenna
+    port that reads full scale. Without it, reflectivity is marked uncalibrated."""
+    dielectric_factor: float = Field(default=0.93, gt=0, le=1)
+    """|K|² of the scatterers; 0.93 is water."""
+    zr_a: Positive = 200.0
+    """a in Z = a·R^b."""
+    zr_b: Positive = 1.6
+    """b in Z = a·R^b."""
+
+
+class RecordingSection(Section):
+    """How a run is written to disk."""
+
+    sync_interval_s: float = Field(default=0.25, ge=0.01, le=60)
+    """How often the capture is made readable and forced to the disk."""
+    rotate_bytes: int | None = Field(default=None, ge=100_000)
+    """Start a new capture file after this many bytes of samples."""
+    rotate_s: Positive | None = None
+    """Start a new capture file after this long."""
+    warn_disk_s: NonNegative = 600.0
+    """Warn when the disk has room for less recording than this."""
+    min_free_bytes: int = Field(default=200_000_000, ge=0)
+    """Stop recording when no more than this is free."""
+    log_file: FileName | None = None
+    """Append the run's log to this file."""

@@ -1,0 +1,82 @@
+"""The whole configuration, and the values that several sections decide together."""
+
+from typing import Any
+
+import tomli_w
+from pydantic import model_validator
+
+from dsp.errors import InputError
+from dsp.geometry import ArrayGeometry
+from dsp.units import wavelength_m
+from hil.config.base import Section
+from hil.config.design import DesignSection
+from hil.config.hardware import FrontEndSection, GpsSection, RadioSection, SafetySection
+from hil.config.radar import (
+    ArraySection,
+    CalibrationSection,
+    DetectorSection,
+    ProcessingSection,
+    RecordingSection,
+    ReflectivitySection,
+    WaveformSection,
+)
+from hil.config.scene import SceneSection
+from hil.config.site import SiteSection, TerrainSection
+
+_OVERSAMPLING = 1.25
+
+
+class Config(Section):
+    """Every section. All have defaults, so a file holds only what its command needs."""
+
+    radio: RadioSection = RadioSection()
+    waveform: WaveformSection = WaveformSection()
+    array: ArraySection = ArraySection()
+    processing: ProcessingSection = ProcessingSection()
+    detector: DetectorSection = DetectorSection()
+    calibration: CalibrationSection = CalibrationSection()
+    reflectivity: ReflectivitySection = ReflectivitySection()
+    recording: RecordingSection = RecordingSection()
+    safety: SafetySection = SafetySection()
+    gps: GpsSection = GpsSection()
+    front_end: FrontEndSection = FrontEndSection()
+    scene: SceneSection = SceneSection()
+    design: DesignSection = DesignSection()
+    site: SiteSection = SiteSection()
+    terrain: TerrainSection = TerrainSection()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _rate_follows_bandwidth(cls, given: Any) -> Any:
+        radio, waveform = given.get("radio", {}), given.get("waveform", {})
+        if not (isinstance(radio, dict) and isinstance(waveform, dict)):
+            return given
+        rate, bandwidth = radio.get("sample_rate_hz"), waveform.get("bandwidth_hz")
+        if rate is None and isinstance(bandwidth, int | float) and bandwidth > 0:
+            return given | {"radio": radio | {"sample_rate_hz": bandwidth * _OVERSAMPLING}}
+        if bandwidth is None and isinstance(rate, int | float) and rate > 0:
+            return given | {"waveform": waveform | {"bandwidth_hz": rate / _OVERSAMPLING}}
+        return given
+
+    def geometry(self, channels: int | None = None) -> ArrayGeometry:
+        """The antennas; `channels` is the number that a file or a radio really has."""
+        positions = self.array.positions_m
+        if positions is None:
+            count = channels or (3 if self.radio.driver == "sim" else 2)
+            positions = tuple(k * wavelength_m(self.radio.center_frequency_hz) / 2 for k in range(count))
+        if channels is not None and len(positions) != channels:
+            raise InputError(
+                f"array.positions_m lists {len(positions)} antennas, but the samples have {channels} "
+                "channels. Give one position per channel."
+            )
+        return ArrayGeometry(
+            positions, self.radio.center_frequency_hz, self.waveform.bandwidth_hz, self.array.beamwidth_deg
+        )
+
+    def as_table(self) -> dict[str, Any]:
+        """Every setting that has a value, as TOML would hold it."""
+        return self.model_dump(mode="json", exclude_none=True)
+
+    def as_toml(self) -> str:
+        """The text stored in captures and products."""
+        return tomli_w.dumps(self.as_table())

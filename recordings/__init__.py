@@ -1,0 +1,3 @@
+"""Captures, products, import and export. Only the names in `__all__` are public."""
+
+__all__: list[str] = []
