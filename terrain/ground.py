@@ -1,0 +1,128 @@
+"""A stored terrain result as a radar sees it: where the ground echoes, and how strongly."""
+
+import logging
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Self
+
+import h5py
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dsp.arrays import Booleans, Floats
+from dsp.errors import InputError
+from terrain.classes import MAIN_LOBE
+
+FORMAT = "fixedbeam-terrain"
+FORMAT_VERSION = 1
+
+_log = logging.getLogger("fixedbeam")
+
+
+def turn_deg(azimuth_deg: ArrayLike, origin_deg: ArrayLike) -> Floats:
+    """The shorter turn from `origin_deg` to `azimuth_deg`, clockwise positive."""
+    return np.asarray((np.subtract(azimuth_deg, origin_deg) + 180.0) % 360.0 - 180.0)
+
+
+@dataclass(frozen=True, eq=False)
+class GroundMap:
+    """One elevation of a terrain.nc.
+
+    `azimuth_deg` (azimuth,) is from true north, and `range_m` (range,) is the slant range of each gate's
+    centre. `power` (azimuth, range) is zero where no echo is expected. Elsewhere it is the angle of the lobe
+    that the gate's ground fills, times the lobe's two-way gain: the echo of ground whose cross-section
+    follows the area that it turns to the radar, corrected for range.
+    """
+
+    elevation_deg: float
+    azimuth_deg: Floats
+    azimuth_step_deg: float
+    range_m: Floats
+    power: Floats
+
+    @classmethod
+    def open(cls, path: Path | str, elevation_deg: float) -> Self:
+        """The stored elevation nearest to `elevation_deg`."""
+        remedy = "Name the terrain.nc that `fixedbeam terrain` wrote."
+        if not Path(path).is_file():
+            raise InputError(f"There is no file {path}. {remedy}")
+        try:
+            with h5py.File(path, "r") as file:
+                if file.attrs.get("format") != FORMAT:
+                    raise InputError(f"{path} is not a terrain result. {remedy}")
+                if (version := file.attrs["format_version"]) > FORMAT_VERSION:
+                    raise InputError(
+                        f"{path} is {FORMAT} version {version}, and this Fixedbeam reads up to version "
+                        f"{FORMAT_VERSION}. Update Fixedbeam."
+                    )
+                return cls._read(file, elevation_deg)
+        except (OSError, KeyError):
+            raise InputError(f"{path} is damaged, or is not a terrain result. {remedy}") from None
+
+    @classmethod
+    def _read(cls, file: h5py.File, elevation_deg: float) -> Self:
+        stored_deg = file["elevation_deg"][:]
+        row = int(np.argmin(np.abs(stored_deg - elevation_deg)))
+        offset_deg, width_deg = file["lobe_offset_deg"][:], file["lobe_width_deg"][:]
+        if abs(stored_deg[row] - elevation_deg) > width_deg[0] / 2:
+            _log.warning(
+                "%s has no elevation near %g°; using %g°.", file.filename, elevation_deg, stored_deg[row]
+            )
+        codes, horizon_deg = file["echo_class"][row], file["horizon_deg"][:]
+        ray, gate = np.nonzero(codes >= MAIN_LOBE)
+        lobe = codes[ray, gate] - MAIN_LOBE
+        bottom_deg = (stored_deg[row] + offset_deg - width_deg / 2)[lobe]
+        low_deg = np.maximum(np.where(gate > 0, horizon_deg[ray, gate - 1], -90.0), bottom_deg)
+        high_deg = np.minimum(horizon_deg[ray, gate], bottom_deg + width_deg[lobe])
+        power = np.zeros(codes.shape)
+        power[ray, gate] = np.maximum(high_deg - low_deg, 1e-12) * 10 ** (file["lobe_level_db"][:] / 5)[lobe]
+        step_deg = float(file.attrs["azimuth_step_deg"])
+        return cls(float(stored_deg[row]), file["azimuth_deg"][:], step_deg, file["range_m"][:], power)
+
+    def scatterers(
+        self, boresight_deg: float, beamwidth_deg: float, max_range_m: float
+    ) -> tuple[Floats, Floats, Floats]:
+        """The echoing ground within the beam: range, azimuth from boresight, and power, each (scatterer,).
+
+        The strongest has power 1.
+        """
+        in_beam = self._rays_near(boresight_deg, [0.0], beamwidth_deg / 2)[0]
+        ray, gate = np.nonzero((self.power > 0) & in_beam[:, None] & (self.range_m <= max_range_m))
+        power = self.power[ray, gate]
+        azimuth_deg = turn_deg(self.azimuth_deg[ray], boresight_deg)
+        return self.range_m[gate], azimuth_deg, power / power.max() if len(power) else power
+
+    def expected(
+        self, boresight_deg: float, looks_deg: ArrayLike, half_width_deg: float, range_m: ArrayLike
+    ) -> Booleans:
+        """Whether any echoing ground lies in each cell, (look, range). False beyond the map.
+
+        `range_m` holds the centres of evenly spaced range bins.
+        """
+        echoes = self._rays_near(boresight_deg, looks_deg, half_width_deg) @ (self.power > 0)
+        before = np.pad(np.cumsum(echoes, axis=1), ((0, 0), (1, 0)))
+        centre_m = np.asarray(range_m, dtype=float)
+        bin_m = abs(centre_m[1] - centre_m[0]) if len(centre_m) > 1 else 0.0
+        reach_m = (bin_m + self.range_m[0]) / 2  # the first gate is one step out
+        first = np.searchsorted(self.range_m, centre_m - reach_m, side="right")
+        stop = np.searchsorted(self.range_m, centre_m + reach_m, side="left")
+        return np.asarray(before[:, stop] > before[:, first])
+
+    def covered(
+        self, boresight_deg: float, looks_deg: ArrayLike, half_width_deg: float, range_m: ArrayLike
+    ) -> Booleans:
+        """Whether the map says anything about each cell, (look, range)."""
+        seen = self._rays_near(boresight_deg, looks_deg, half_width_deg).any(axis=1)
+        centre_m = np.asarray(range_m, dtype=float)
+        return np.asarray(seen[:, None] & (centre_m > 0) & (centre_m <= self.range_m[-1]))
+
+    def _rays_near(self, boresight_deg: float, looks_deg: ArrayLike, half_width_deg: float) -> Booleans:
+        """The rays within each look, (look, azimuth). A look narrower than a ray gets the nearest."""
+        apart_deg = np.abs(turn_deg(self.azimuth_deg - boresight_deg, np.asarray(looks_deg)[:, None]))
+        near = apart_deg <= max(half_width_deg, self.azimuth_step_deg / 2) + 1e-9
+        if not near.any():
+            raise InputError(
+                f"The terrain result has no ray toward the boresight, {boresight_deg:g}°. Run `fixedbeam "
+                "terrain` again with this site.boresight_deg, or with a wider terrain.sector_deg."
+            )
+        return np.asarray(near)
