@@ -1,0 +1,117 @@
+"""An amplifier that is keyed, and an interlock that is read, through a serial port."""
+
+import logging
+import threading
+from dataclasses import dataclass
+from typing import Literal
+
+import serial
+
+from dsp.errors import InputError, RadioError
+
+log = logging.getLogger("fixedbeam")
+
+_POLL_S = 0.005
+_WRITE_DEADLINE_S = 1.0
+
+
+@dataclass(frozen=True)
+class Wiring:
+    """How the front end is connected. An asserted line means on, so a dead process leaves it off."""
+
+    port: str
+    baud: int = 9600
+    key: Literal["rts", "dtr", "commands", "none"] = "rts"
+    on_command: bytes = b""
+    off_command: bytes = b""
+    settle_s: float = 0.05
+    interlock: bool = False
+
+
+class FrontEnd:
+    """Opens with the amplifier off. Safe from any thread.
+
+    Once the interlock has opened, `fault` says so and the amplifier stays off: a door that shuts again may
+    have someone behind it.
+    """
+
+    def __init__(self, wiring: Wiring) -> None:
+        self.wiring = wiring
+        self.fault: str | None = None
+        self._lock = threading.RLock()
+        self._closing = threading.Event()
+        self._port = _open(wiring)
+        try:
+            self.key(False)
+            if wiring.interlock and (problem := self._interlock_problem()):
+                raise InputError(f"Not transmitting: {problem}. Close the interlock and start again.")
+        except BaseException:
+            self._port.close()
+            raise
+        if wiring.interlock:
+            threading.Thread(target=self._watch, name="interlock", daemon=True).start()
+
+    def key(self, on: bool) -> None:
+        """Turn the amplifier on or off."""
+        wiring = self.wiring
+        with self._lock:
+            if on and self.fault:
+                raise RadioError(self.fault)
+            if not on and not self._port.is_open:
+                return
+            try:
+                if wiring.key == "commands":
+                    self._port.write(wiring.on_command if on else wiring.off_command)
+                elif wiring.key != "none":
+                    setattr(self._port, wiring.key, on)
+            except OSError as error:
+                raise RadioError(
+                    f"The amplifier on {wiring.port} could not be turned {'on' if on else 'off'}: {error}. "
+                    "Check its state by hand, then the cable and front_end.key."
+                ) from None
+
+    def close(self) -> None:
+        """Turn the amplifier off and release the port."""
+        with self._lock:
+            self._closing.set()
+            self.fault = self.fault or "The front end is closed."
+            self.turn_off()
+            self._port.close()
+
+    def turn_off(self) -> None:
+        """Unkey while shutting down, when a failure must be told but must not stop the next step."""
+        try:
+            self.key(False)
+        except RadioError as error:
+            log.error("%s", error)
+
+    def _interlock_problem(self) -> str | None:
+        try:
+            return None if self._port.cts else f"the interlock on {self.wiring.port} is open (CTS is low)"
+        except OSError as error:
+            return f"the interlock on {self.wiring.port} cannot be read ({error}), so it counts as open"
+
+    def _watch(self) -> None:
+        while not self._closing.wait(_POLL_S):
+            with self._lock:
+                if not self._closing.is_set() and (problem := self._interlock_problem()):
+                    self.fault = f"Transmission stopped: {problem}. Make the site safe, then start again."
+                    self.turn_off()
+                    return
+
+
+def _open(wiring: Wiring) -> serial.Serial:
+    try:
+        port = serial.serial_for_url(
+            wiring.port, wiring.baud, write_timeout=_WRITE_DEADLINE_S, exclusive=True, do_not_open=True
+        )
+        # pyserial would assert both lines on opening. One that keys nothing feeds the interlock's loop.
+        port.rts = wiring.interlock and wiring.key != "rts"
+        port.dtr = wiring.key == "commands" or (wiring.interlock and wiring.key != "dtr")
+        port.open()
+    except (OSError, ValueError) as error:
+        raise RadioError(
+            f"The front end's port {wiring.port} cannot be opened: {error}. Check front_end.port, the cable, "
+            "and that you are in the dialout group."
+        ) from None
+    return port

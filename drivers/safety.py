@@ -1,0 +1,60 @@
+"""What a real radio may radiate."""
+
+from dataclasses import dataclass
+
+from dsp.chirp import Chirp
+from dsp.errors import InputError
+
+_ROUNDING = 1 + 1e-6
+
+
+@dataclass(frozen=True)
+class TransmitLimits:
+    """The operator's limits. Each check raises InputError, and is made before anything is sent."""
+
+    allowed_bands_hz: tuple[tuple[float, float], ...]
+    max_duty_cycle: float
+    max_amplitude: float
+    max_gain_db: float | None = None
+
+    def check_band(self, carrier_hz: float, chirp: Chirp) -> None:
+        """The whole sweep must lie in the allowed bands; bands that touch count as one."""
+        low_hz = carrier_hz + chirp.offset_hz - chirp.bandwidth_hz / 2
+        high_hz = low_hz + chirp.bandwidth_hz
+        sweep = f"{low_hz / 1e6:.10g} to {high_hz / 1e6:.10g} MHz"
+        if not self.allowed_bands_hz:
+            raise InputError(
+                "Not transmitting: safety.allowed_bands_hz is not set. List the bands that you may use, as "
+                f"[[low, high]] in hertz. The chirp covers {sweep}."
+            )
+        covered_hz = low_hz
+        for band_low_hz, band_high_hz in sorted(self.allowed_bands_hz):
+            if band_low_hz <= covered_hz:
+                covered_hz = max(covered_hz, band_high_hz)
+        if not covered_hz >= high_hz:  # written so that NaN from a radio is refused
+            bands = ", ".join(f"{low / 1e6:.10g} to {high / 1e6:.10g}" for low, high in self.allowed_bands_hz)
+            raise InputError(
+                f"Not transmitting: the chirp covers {sweep}, which is not inside safety.allowed_bands_hz "
+                f"({bands} MHz). Move radio.center_frequency_hz or narrow waveform.bandwidth_hz."
+            )
+
+    def check_pulses(self, duty_cycle: float, amplitude: float) -> None:
+        """The share of time on the air, and the peak as a share of full scale."""
+        if not duty_cycle <= self.max_duty_cycle * _ROUNDING:
+            raise InputError(
+                f"Not transmitting: the duty cycle is {duty_cycle:.4g}, over safety.max_duty_cycle = "
+                f"{self.max_duty_cycle:g}. Lower waveform.pulse_width_s or waveform.prf_hz."
+            )
+        if not amplitude <= self.max_amplitude * _ROUNDING:
+            raise InputError(
+                f"Not transmitting: the amplitude is {amplitude:.4g} of full scale, over "
+                f"safety.max_amplitude = {self.max_amplitude:g}. Lower radio.tx_amplitude."
+            )
+
+    def check_gain(self, gain_db: float) -> None:
+        """The transmit gain."""
+        if self.max_gain_db is not None and not gain_db <= self.max_gain_db:
+            raise InputError(
+                f"Not transmitting: the transmit gain is {gain_db:g} dB, over safety.max_tx_gain_db = "
+                f"{self.max_gain_db:g}. Lower radio.tx_gain_db."
+            )
