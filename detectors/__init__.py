@@ -1,3 +1,7 @@
-"""Only the names in `__all__` are public."""
+"""Covariance in, decisions out. Only the names in `__all__` are public."""
 
-__all__: list[str] = []
+from detectors.correlation import correlation_matrix
+from detectors.detector import Detector
+from detectors.kinds import make_detector
+
+__all__ = ["Detector", "correlation_matrix", "make_detector"]

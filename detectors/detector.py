@@ -1,0 +1,156 @@
+"""What every detector offers: its variable, and any one of pulses, PFA and PD from the other two."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cache
+from typing import ClassVar, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from detectors.correlation import checked_correlation
+from detectors.laws import GaussianLaw, Law
+from dsp.arrays import Complexes, Floats
+from dsp.errors import InputError
+
+Power = Literal["estimated", "known"]
+Method = Literal["exact", "gaussian"]
+
+MOST_PULSES = 10**9
+
+
+@dataclass(frozen=True, eq=False)
+class Detector(ABC):
+    """A test of whether a cell's channels are correlated. Make one with `make_detector`.
+
+    `pulses` counts independent pulses and may be fractional. `actual` is the target's true correlation
+    matrix, where that is not the `correlation` that the detector expects.
+    """
+
+    correlation: Complexes
+    power: Power
+    method: Method
+
+    kind: ClassVar[str]
+    fewest_antennas: ClassVar[int] = 2
+    needs_correlation: ClassVar[bool] = True
+    convergence: ClassVar[float] = 0.5
+    """Without a target, the variable's spread falls as this power of the pulse count."""
+
+    @property
+    def antennas(self) -> int:
+        """N."""
+        return len(self.correlation)
+
+    @property
+    def fewest_pulses(self) -> int:
+        """The shortest dwell that has a threshold."""
+        return self.antennas
+
+    def statistic(self, covariance: ArrayLike) -> Floats:
+        """The decision variable, (...), of steered covariances S[a, b] = mean(x_a·conj(x_b)), (..., N, N).
+
+        A cell is detected when it exceeds the threshold. With the power known, divide S by it first.
+        A cell that is not finite, or has a channel without power, gives NaN.
+        """
+        given = np.asarray(covariance)
+        if given.shape[-2:] != self.correlation.shape:
+            raise InputError(f"Covariances of shape {given.shape} do not suit {self.antennas} antennas.")
+        cells = np.ascontiguousarray(given, dtype=np.result_type(given, np.complex64))
+        cells = cells.reshape(-1, self.antennas, self.antennas)
+        with np.errstate(all="ignore"):
+            values = self._variable(cells)
+            usable = np.isfinite(values)
+            for channel in range(self.antennas):
+                usable &= cells[:, channel, channel].real > 0
+        return np.where(usable, values, np.nan).reshape(given.shape[:-2])
+
+    def noise_law(self, pulses: float) -> Law:
+        """The variable's distribution without a target."""
+        return self._noise_law(self._checked(pulses))
+
+    def target_law(self, pulses: float, actual: ArrayLike | None = None) -> Law:
+        """The variable's distribution with a target."""
+        correlation = self.correlation if actual is None else checked_correlation(actual)
+        if correlation.shape != self.correlation.shape:
+            raise InputError(f"The actual correlation must be that of {self.antennas} antennas.")
+        return self._law(correlation, self._checked(pulses))
+
+    def threshold(self, pulses: float, pfa: float) -> float:
+        """The value that the statistic exceeds with probability `pfa` when there is no target."""
+        return self.noise_law(pulses).threshold(checked_probability(pfa, "pfa"))
+
+    def pd(self, pulses: float, pfa: float, *, actual: ArrayLike | None = None) -> float:
+        """The probability of detection at a false-alarm probability."""
+        return self.target_law(pulses, actual).tail(self.threshold(pulses, pfa))
+
+    def pfa(self, pulses: float, pd: float, *, actual: ArrayLike | None = None) -> float:
+        """The false-alarm probability that a probability of detection costs."""
+        threshold = self.target_law(pulses, actual).threshold(checked_probability(pd, "pd"))
+        return self.noise_law(pulses).tail(threshold)
+
+    def min_pulses(self, pfa: float, pd: float, *, actual: ArrayLike | None = None) -> int:
+        """The fewest pulses that reach `pd` at `pfa`."""
+        if checked_probability(pd, "pd") <= checked_probability(pfa, "pfa"):
+            raise InputError(f"pd = {pd:g} is no more than pfa = {pfa:g}, which guessing achieves. Raise pd.")
+
+        @cache
+        def margin(pulses: int) -> float:
+            gap = self.target_law(pulses, actual).threshold(pd) - self.threshold(pulses, pfa)
+            return gap * math.sqrt(pulses)
+
+        low = high = self._rough_pulses(pfa, pd, actual)
+        while margin(low) >= 0:
+            if low == self.fewest_pulses:
+                return low
+            low, high = max(low // 2, self.fewest_pulses), low
+        while margin(high) < 0:
+            if high == MOST_PULSES:
+                raise InputError(
+                    f"Even {MOST_PULSES:,} pulses do not reach pd = {pd:g} at pfa = {pfa:g}. The target "
+                    "must be more strongly correlated, or more like what the detector expects."
+                )
+            low, high = high, min(high * 3, MOST_PULSES)
+        # A simulated threshold cannot tell apart counts that are closer than a tenth of its error in PFA.
+        resolution = self.noise_law(high).relative_error(pfa) / 10
+        while high - low > (step := max(1, int(resolution * high))):
+            share = margin(low) / (margin(low) - margin(high))  # the margin is nearly linear in √n
+            guess = round((math.sqrt(low) + share * (math.sqrt(high) - math.sqrt(low))) ** 2)
+            guess = min(max(guess, low + step), high - step)
+            low, high = (guess, high) if margin(guess) < 0 else (low, guess)
+        return high
+
+    def _rough_pulses(self, pfa: float, pd: float, actual: ArrayLike | None) -> int:
+        """What the best detector needs for a weak correlation: (Q⁻¹(PFA) − Q⁻¹(PD))² / 2Σ|ρ|²."""
+        correlation = self.correlation if actual is None else checked_correlation(actual)
+        strength = float(np.sum(np.abs(correlation - np.eye(len(correlation))) ** 2))
+        normal = GaussianLaw(0, 1)
+        pulses = (normal.threshold(pfa) - normal.threshold(pd)) ** 2 / max(strength, 1e-30)
+        return int(np.clip(pulses, self.fewest_pulses, MOST_PULSES))
+
+    def _checked(self, pulses: float) -> float:
+        if not self.fewest_pulses <= pulses <= MOST_PULSES:
+            raise InputError(
+                f"The {self.kind} detector on {self.antennas} antennas takes from {self.fewest_pulses} to "
+                f"{MOST_PULSES:,} pulses, not {pulses}."
+            )
+        return float(pulses)
+
+    def _noise_law(self, pulses: float) -> Law:
+        return self._law(np.eye(self.antennas, dtype=complex), pulses)
+
+    @abstractmethod
+    def _variable(self, cells: Complexes) -> Floats:
+        """The variable, (cell,) float64, of C-contiguous covariances (cell, N, N)."""
+
+    @abstractmethod
+    def _law(self, covariance: Complexes, pulses: float) -> Law:
+        """The variable's distribution when this is the true covariance."""
+
+
+def checked_probability(value: float, name: str) -> float:
+    """A probability strictly between 0 and 1."""
+    if not 0 < value < 1:
+        raise InputError(f"{name} = {value:g} must lie between 0 and 1, such as 1e-5 or 0.9.")
+    return value

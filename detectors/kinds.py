@@ -1,0 +1,54 @@
+"""Detectors by name."""
+
+from importlib import import_module
+from typing import Literal, get_args
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from detectors.correlation import checked_correlation
+from detectors.detector import Detector, Method, Power
+from dsp.errors import InputError
+
+Kind = Literal["optimal", "majority", "fusion", "coherence"]
+
+WEAKEST_CORRELATION = 1e-6
+
+# Imported on demand, since all but the first load the compiler.
+_CLASSES = {
+    "optimal": ("detectors.optimal", "OptimalDetector"),
+    "majority": ("detectors.pairs", "MajorityDetector"),
+    "fusion": ("detectors.pairs", "FusionDetector"),
+    "coherence": ("detectors.coherence", "CoherenceDetector"),
+}
+
+
+def make_detector(
+    kind: Kind, correlation: ArrayLike, *, power: Power = "estimated", method: Method = "exact"
+) -> Detector:
+    """A detector for targets whose correlation matrix is `correlation`, (N, N).
+
+    `method="gaussian"` gives the papers' variables and formulas. `coherence` uses the correlation only to
+    predict PD, and is the same for every `power` and `method`.
+
+    >>> from detectors import correlation_matrix
+    >>> round(make_detector("optimal", correlation_matrix(0.3, 2)).pd(pulses=100, pfa=1e-4), 4)
+    0.736
+    """
+    for name, given, choices in (("kind", kind, Kind), ("power", power, Power), ("method", method, Method)):
+        if given not in get_args(choices):
+            raise InputError(f"{name} = {given!r} is unknown. Use one of: {', '.join(get_args(choices))}.")
+    matrix = checked_correlation(correlation)
+    module, name = _CLASSES[kind]
+    chosen: type[Detector] = getattr(import_module(module), name)
+    if len(matrix) < chosen.fewest_antennas:
+        raise InputError(
+            f"The {kind} detector needs at least {chosen.fewest_antennas} antennas, not {len(matrix)}. "
+            + ("Use optimal or coherence." if len(matrix) == 2 else "Add an antenna.")
+        )
+    if chosen.needs_correlation and np.abs(np.triu(matrix, 1)).max() < WEAKEST_CORRELATION:
+        raise InputError(
+            f"rho is zero for every pair, so the {kind} detector cannot tell a target from noise. Give the "
+            "correlation that a target has, or use the coherence detector."
+        )
+    return chosen(matrix, power, method)

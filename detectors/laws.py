@@ -1,0 +1,166 @@
+"""Distributions of decision variables that have a formula: Gaussian, and sums of Gamma variables."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from dsp.arrays import Complexes, Floats
+
+# The contour is a hyperbola, sampled evenly in its parameter, so that one rule suits both the Gaussian decay
+# of many pulses and the power-law decay of few. Its lean lets exp(−s·x) damp what would only oscillate.
+_STEP = 1 / 16
+_PARAMETER = np.arange(0, 20, _STEP)
+_LEAN = 0.25
+_OUT_OF_REACH = 1e4  # the score of a value that cannot occur
+
+
+class Law(ABC):
+    """The distribution of a decision variable."""
+
+    @abstractmethod
+    def tail(self, value: float) -> float:
+        """The probability of exceeding `value`."""
+
+    @abstractmethod
+    def threshold(self, probability: float) -> float:
+        """The value that is exceeded with this probability."""
+
+    def relative_error(self, probability: float) -> float:
+        """Standard error of a tail of this size, as a share of it; zero unless it is simulated."""
+        return 0.0
+
+
+@dataclass(frozen=True)
+class GaussianLaw(Law):
+    """The papers' approximation for many pulses."""
+
+    mean: float
+    deviation: float
+
+    def tail(self, value: float) -> float:
+        from scipy.special import ndtr
+
+        return float(ndtr((self.mean - value) / self.deviation))
+
+    def threshold(self, probability: float) -> float:
+        from scipy.special import ndtri
+
+        return float(self.mean - self.deviation * ndtri(probability))
+
+
+class _InvertedLaw(Law):
+    """A law whose tail is that of a sum of Gamma variables."""
+
+    @abstractmethod
+    def gaussian(self) -> GaussianLaw:
+        """The limit for many pulses."""
+
+    @abstractmethod
+    def _score(self, value: float) -> float:
+        """The standard normal value with the same tail. It is nearly linear, and precise in both tails."""
+
+    def tail(self, value: float) -> float:
+        return GaussianLaw(0, 1).tail(self._score(value))
+
+    def threshold(self, probability: float) -> float:
+        from scipy.optimize import brentq
+
+        wanted, rough = GaussianLaw(0, 1).threshold(probability), self.gaussian()
+
+        def excess(value: float) -> float:
+            return self._score(value) - wanted
+
+        near = rough.threshold(probability)
+        step = rough.deviation * (-1 if excess(near) > 0 else 1)
+        while excess(near + step) * step < 0:
+            near, step = near + step, 2 * step
+        return float(brentq(excess, near, near + step, xtol=1e-13 * rough.deviation, maxiter=300))
+
+
+@dataclass(frozen=True, eq=False)
+class GammaSumLaw(_InvertedLaw):
+    """Σ scaleₖ·Gₖ, with Gₖ independent Gamma(shapeₖ) variables. Scales take either sign; shapes are ≥ 1."""
+
+    scales: Floats
+    shapes: Floats
+
+    def gaussian(self) -> GaussianLaw:
+        return GaussianLaw(float(self.shapes @ self.scales), float(np.sqrt(self.shapes @ self.scales**2)))
+
+    def _score(self, value: float) -> float:
+        from scipy.special import ndtri_exp
+
+        rough = self.gaussian()
+        side = 1.0 if value >= rough.mean else -1.0  # integrate the smaller tail
+        unit = side * rough.deviation
+        log_tail = _log_tail(self.scales / unit, self.shapes, value / unit)
+        return side * min(-float(ndtri_exp(log_tail)), _OUT_OF_REACH)
+
+
+def trace_law(weights: Complexes, covariance: Complexes, pulses: float) -> GammaSumLaw:
+    """The law of tr(A·S) over `pulses` pulses of true covariance R: Σ λₖ·Gₖ/n, λ the eigenvalues of A·R."""
+    root = np.linalg.cholesky(covariance)
+    eigenvalues = np.linalg.eigvalsh(root.conj().T @ weights @ root)
+    return GammaSumLaw(eigenvalues / pulses, np.full(len(weights), float(pulses)))
+
+
+@dataclass(frozen=True, eq=False)
+class TraceRatioLaw(_InvertedLaw):
+    """The law of tr(A·S) / tr S, which exceeds γ when tr((A − γI)·S) exceeds zero."""
+
+    weights: Complexes
+    covariance: Complexes
+    pulses: float
+
+    def gaussian(self) -> GaussianLaw:
+        power = float(np.trace(self.covariance).real)
+        mean = float(np.trace(self.weights @ self.covariance).real) / power
+        return GaussianLaw(mean, self._excess_over(mean).gaussian().deviation / power)
+
+    def _score(self, value: float) -> float:
+        return self._excess_over(value)._score(0.0)
+
+    def _excess_over(self, value: float) -> GammaSumLaw:
+        return trace_law(self.weights - value * np.eye(len(self.weights)), self.covariance, self.pulses)
+
+
+def _log_tail(scales: Floats, shapes: Floats, value: float) -> float:
+    """ln P(sum > value), for a sum of unit variance and a value above its mean.
+
+    The tail is ∫ Π(1 − s·scale)^−shape · exp(−s·value) ds / 2πjs, upward through the saddle point. There
+    the integrand has one sign and is of the tail's own size, so the smallest tails keep their precision.
+    """
+    saddle = _saddle_point(scales, shapes, value)
+    if saddle is None:
+        return -np.inf
+    tilted = scales / (1 - saddle * scales)
+    width = 1 / np.sqrt(shapes @ tilted**2 + saddle**-2)
+    lean = _LEAN * np.sign(value)
+    offset = width * (lean * (np.cosh(_PARAMETER) - 1) + 1j * np.sinh(_PARAMETER))
+    direction = width * (lean * np.sinh(_PARAMETER) + 1j * np.cosh(_PARAMETER))
+    exponent = -(_log1p(-offset[:, None] * tilted) * shapes).sum(axis=1) - offset * value
+    terms = (np.exp(exponent) * direction / (saddle + offset)).imag
+    integral = (terms.sum() - terms[0] / 2) * _STEP / np.pi
+    return float(np.log(integral) - shapes @ np.log1p(-saddle * scales) - saddle * value)
+
+
+def _saddle_point(scales: Floats, shapes: Floats, value: float) -> float | None:
+    """Where the integrand is least on the positive real axis; None if the sum cannot reach `value`."""
+    from scipy.optimize import brentq
+
+    def slope(log_s: float) -> float:
+        s = np.exp(log_s)
+        return float(shapes @ (scales / (1 - s * scales)) - value - 1 / s)
+
+    bounds = [(1 - 1e-12) / scales.max()] if scales.max() > 0 else []
+    if value < 0:
+        bounds.append(2 * (shapes.sum() + 1) / -value)
+    if not bounds or slope(np.log(min(bounds))) <= 0:
+        return None
+    return float(np.exp(brentq(slope, np.log(0.01), np.log(min(bounds)), xtol=1e-9)))
+
+
+def _log1p(z: Complexes) -> Complexes:
+    """ln(1 + z). numpy's loses the real part of a small z, and here that is multiplied by the pulse count."""
+    return np.asarray(0.5 * np.log1p(z.real * (2 + z.real) + z.imag**2) + 1j * np.arctan2(z.imag, 1 + z.real))

@@ -1,0 +1,121 @@
+"""The correlation between antennas that a spread of scatterers gives: Miranda et al. (2012).
+
+Each direction adds its echo power, turned by its phase difference between the two antennas, as far as
+their range cells overlap in that direction.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from dsp.arrays import Complexes, Floats
+from dsp.chirp import Chirp, Taper, reference_pulse
+from dsp.errors import InputError
+from dsp.geometry import ArrayGeometry
+from dsp.patterns import Pattern
+from dsp.units import SPEED_OF_LIGHT_M_S, range_resolution_m
+
+_OVERSAMPLING = 32
+_LONGEST_TIME_BANDWIDTH = 500  # a longer chirp has the same spectrum
+_GAUSSIAN_REACH = 2.5  # half-power widths each side
+
+
+@dataclass(frozen=True)
+class Spread:
+    """How scatterers lie in azimuth. `width_deg` is the full width, at half density if Gaussian."""
+
+    width_deg: float = 360.0
+    azimuth_deg: float = 0.0
+    shape: Literal["uniform", "gaussian"] = "uniform"
+
+    def limits_deg(self) -> tuple[float, float]:
+        """The directions in front of the array that hold scatterers."""
+        reach = self.width_deg * (0.5 if self.shape == "uniform" else _GAUSSIAN_REACH)
+        return max(self.azimuth_deg - reach, -90.0), min(self.azimuth_deg + reach, 90.0)
+
+    def density(self, angle_deg: Floats) -> Floats:
+        """Relative density within the limits."""
+        if self.shape == "uniform":
+            return np.ones_like(angle_deg)
+        return np.asarray(0.5 ** (2 * (angle_deg - self.azimuth_deg) / self.width_deg) ** 2)
+
+
+def echo_correlation(
+    geometry: ArrayGeometry, pattern: Pattern, spread: Spread, chirp: Chirp, taper: Taper
+) -> Complexes:
+    """E[x_a·conj(x_b)] of the echo alone over its power, (antenna, antenna), looking at the spread's centre.
+
+    This is equation 20 for a real radar: the pattern counts on the way out and on the way back, and the
+    cells overlap as the compressed pulse does with itself. The scatterers are distant, and fill the cell
+    in range.
+    """
+    edges = pattern.grid_deg(*spread.limits_deg())
+    sines, widths, powers = _directions(edges, pattern, spread, ways=2)
+    lags_s, overlap = _pulse_overlap(chirp, taper)
+    carrier_hz = geometry.center_frequency_hz + chirp.offset_hz
+    matrix = np.eye(len(geometry.positions_m), dtype=complex)
+    for a, b in zip(*np.triu_indices(len(matrix), 1), strict=True):
+        lead_s = (geometry.positions_m[a] - geometry.positions_m[b]) / SPEED_OF_LIGHT_M_S
+        shared = powers * np.interp(np.abs(lead_s * sines), lags_s, overlap, right=0.0)
+        matrix[a, b] = _phase_sum(shared, sines, widths, lead_s * carrier_hz)
+        matrix[b, a] = matrix[a, b].conjugate()
+    return matrix
+
+
+def paper_correlation(
+    baseline_wavelengths: float,
+    center_frequency_hz: float,
+    bandwidth_hz: float,
+    pattern: Pattern,
+    spread: Spread,
+) -> complex:
+    """Equation 20 as published: the pattern counts once, and the cells overlap fully within ±atan(δ/B)."""
+    baseline_m = abs(baseline_wavelengths) * SPEED_OF_LIGHT_M_S / center_frequency_hz
+    resolution_rad = np.arctan2(range_resolution_m(bandwidth_hz), baseline_m)
+    borders = spread.azimuth_deg + np.degrees([-resolution_rad, resolution_rad])
+    edges = np.union1d(pattern.grid_deg(*spread.limits_deg()), np.clip(borders, *spread.limits_deg()))
+    sines, widths, powers = _directions(edges, pattern, spread, ways=1)
+    inside = (edges[:-1] >= borders[0]) & (edges[1:] <= borders[1])
+    return _phase_sum(powers * inside, sines, widths, -baseline_wavelengths)
+
+
+def with_noise(correlation: Complexes, snr_db: float) -> Complexes:
+    """The correlation once each channel has its own noise: every pair's is scaled by SNR / (1 + SNR)."""
+    # Rounding in the integrals can leave an eigenvalue just under zero, which little noise would not lift.
+    eigenvalues, vectors = np.linalg.eigh(correlation)
+    echo = (vectors * np.maximum(eigenvalues, 0)) @ vectors.conj().T
+    total = echo + np.eye(len(echo)) * 10 ** (-snr_db / 10)
+    amplitudes = np.sqrt(np.diag(total).real)
+    return np.asarray(total / np.outer(amplitudes, amplitudes))
+
+
+def _directions(
+    edges_deg: Floats, pattern: Pattern, spread: Spread, ways: int
+) -> tuple[Floats, Floats, Floats]:
+    """Each cell's middle in sin θ from the look, its width in sin θ, and its share of the echo power."""
+    middles = (edges_deg[1:] + edges_deg[:-1]) / 2
+    powers = pattern.gain(middles) ** ways * spread.density(middles) * np.diff(edges_deg)
+    if not powers.sum() > 0:
+        raise InputError(
+            f"Scatterers around {spread.azimuth_deg:g}° are outside the antenna's beam. Move them toward "
+            "boresight, or widen the beam."
+        )
+    sines = np.sin(np.radians(edges_deg)) - np.sin(np.radians(spread.azimuth_deg))
+    return (sines[1:] + sines[:-1]) / 2, np.diff(sines), powers / powers.sum()
+
+
+def _phase_sum(powers: Floats, sines: Floats, widths: Floats, wavelengths: float) -> complex:
+    """Σ power·exp(2πj·b·sin θ). The sinc integrates across each cell, however often the phase turns in it."""
+    return complex(np.sum(powers * np.sinc(wavelengths * widths) * np.exp(2j * np.pi * wavelengths * sines)))
+
+
+def _pulse_overlap(chirp: Chirp, taper: Taper) -> tuple[Floats, Floats]:
+    """Lags in seconds from zero, and the compressed pulse's autocorrelation at each."""
+    width_s = min(chirp.pulse_width_s, _LONGEST_TIME_BANDWIDTH / chirp.bandwidth_hz)
+    rate_hz = _OVERSAMPLING * max(chirp.bandwidth_hz, 1 / width_s)
+    pulse = replace(chirp, pulse_width_s=width_s, offset_hz=0.0).samples(rate_hz)
+    length = 4 * len(pulse)
+    spectrum = np.abs(np.fft.fft(pulse, length) * np.fft.fft(reference_pulse(pulse, taper), length)) ** 2
+    overlap = np.fft.ifft(spectrum).real[: length // 2]
+    return np.arange(len(overlap)) / rate_hz, overlap / overlap[0]

@@ -1,0 +1,48 @@
+"""The antenna pattern and the correlation that a configuration describes."""
+
+from typing import Literal
+
+import numpy as np
+
+from detectors import correlation_matrix
+from dsp.arrays import Complexes
+from dsp.correlation import Spread, echo_correlation, with_noise
+from dsp.geometry import ArrayGeometry
+from dsp.patterns import SHAPES, Pattern
+from hil.config.root import Config
+from recordings.patterns import read_pattern
+
+
+def antenna_pattern(config: Config, cut: Literal["azimuth", "elevation"] = "azimuth") -> Pattern:
+    """One antenna's pattern. A stated elevation beamwidth goes before the file, which may lack that cut."""
+    array = config.array
+    if cut == "elevation" and array.elevation_beamwidth_deg is not None:
+        return SHAPES[array.pattern](array.elevation_beamwidth_deg)
+    if array.pattern_file is not None:
+        return read_pattern(array.pattern_file, cut)
+    return SHAPES[array.pattern](array.beamwidth_deg)
+
+
+def target_spread(config: Config) -> Spread:
+    """Where the scatterers of the [design] section lie."""
+    design = config.design
+    if design.target_width_deg is None:
+        return Spread(azimuth_deg=design.target_azimuth_deg)
+    return Spread(design.target_width_deg, design.target_azimuth_deg, design.target_shape)
+
+
+def modelled_echo(config: Config, geometry: ArrayGeometry, spread: Spread) -> Complexes:
+    """The correlation of these scatterers' echo without noise, (antenna, antenna)."""
+    return echo_correlation(
+        geometry, antenna_pattern(config), spread, config.waveform.chirp(), config.processing.taper
+    )
+
+
+def expected_correlation(config: Config, geometry: ArrayGeometry) -> Complexes:
+    """`detector.rho` as a matrix, (antenna, antenna), for covariances that are steered at the target."""
+    antennas = len(geometry.positions_m)
+    if antennas == 1:
+        return np.ones((1, 1), dtype=complex)
+    if config.detector.rho == "model":
+        return with_noise(modelled_echo(config, geometry, target_spread(config)), config.design.snr_db)
+    return correlation_matrix(config.detector.rho, antennas)
