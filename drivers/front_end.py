@@ -52,12 +52,10 @@ class FrontEnd:
             threading.Thread(target=self._watch, name="interlock", daemon=True).start()
 
     def key(self, on: bool) -> None:
-        """Turn the amplifier on or off."""
+        """Turn the amplifier on or off. After a fault, or once closed, it stays off."""
         wiring = self.wiring
         with self._lock:
-            if on and self.fault:
-                raise RadioError(self.fault)
-            if not on and not self._port.is_open:
+            if not self._port.is_open or (on and self.fault):
                 return
             try:
                 if wiring.key == "commands":
@@ -74,7 +72,6 @@ class FrontEnd:
         """Turn the amplifier off and release the port."""
         with self._lock:
             self._closing.set()
-            self.fault = self.fault or "The front end is closed."
             self.turn_off()
             self._port.close()
 

@@ -1,10 +1,13 @@
 """The real radio and the GPS receiver that a configuration describes."""
 
+import math
+
 from drivers.front_end import Wiring
 from drivers.gps import Gps
 from drivers.radio import Radio
 from drivers.safety import TransmitLimits
 from drivers.soapy.settings import Arming, Settings
+from drivers.soapy.survey import Needs
 from hil.config.hardware import FrontEndSection
 from hil.config.root import Config
 
@@ -17,18 +20,29 @@ def soapy_radio(config: Config, *, arm: bool) -> Radio:
     """
     from drivers.soapy.radio import SoapyRadio
 
-    radio, positions = config.radio, config.array.positions_m
-    settings = Settings(
-        args=(radio.args,) if isinstance(radio.args, str) else radio.args or ("",),
-        antennas=len(positions) if positions else None,
-        **radio.model_dump(exclude={"driver", "args", "center_frequency_hz", "sample_rate_hz"}),
-    )
-    return SoapyRadio(settings, _arming(config) if arm and not radio.outside_transmitter else None)
+    armed = arm and not config.radio.outside_transmitter
+    return SoapyRadio(_settings(config), _arming(config) if armed else None)
+
+
+def radio_needs(config: Config) -> Needs:
+    """What the configured radar asks of each of its devices."""
+    radio, settings = config.radio, _settings(config)
+    channels = math.ceil((settings.antennas or 1) / len(settings.args))
+    return Needs(radio.center_frequency_hz, radio.sample_rate_hz, channels, radio.outside_transmitter)
 
 
 def open_gps(config: Config) -> Gps | None:
     """The configured receiver, already listening, or None. One that is unplugged is waited for."""
     return Gps(config.gps.port, config.gps.baud) if config.gps.port else None
+
+
+def _settings(config: Config) -> Settings:
+    radio, positions = config.radio, config.array.positions_m
+    return Settings(
+        args=(radio.args,) if isinstance(radio.args, str) else radio.args or ("",),
+        antennas=len(positions) if positions else None,
+        **radio.model_dump(exclude={"driver", "args", "center_frequency_hz", "sample_rate_hz"}),
+    )
 
 
 def _arming(config: Config) -> Arming:

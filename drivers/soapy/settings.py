@@ -6,6 +6,9 @@ from drivers.front_end import Wiring
 from drivers.safety import TransmitLimits
 from dsp.chirp import Chirp
 
+PAD_SAMPLES = 32
+"""Zeros on each side of a chirp, while the transmitter switches. A pulse's record starts with the first."""
+
 
 @dataclass(frozen=True)
 class Settings:

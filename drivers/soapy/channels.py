@@ -1,0 +1,74 @@
+"""Which receive channel of which device serves each antenna."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from drivers.soapy.settings import Settings
+from dsp.errors import InputError
+
+Place = tuple[int, int]
+"""(device, channel of that device)."""
+
+
+@dataclass(frozen=True)
+class Channels:
+    """`streamed` lists each device's channels in rising order, the only one that some modules take."""
+
+    antennas: tuple[Place, ...]
+    reference: Place
+    streamed: tuple[tuple[int, ...], ...]
+    gains_db: dict[Place, float | None]
+
+    def row(self, place: Place) -> int:
+        """Where a channel lies when all devices' streams are stacked."""
+        device, channel = place
+        return sum(map(len, self.streamed[:device])) + self.streamed[device].index(channel)
+
+
+def assign_channels(settings: Settings, available: Sequence[int], *, timed: bool) -> Channels:
+    """Apply the settings to devices that have `available` receive channels each."""
+    places = [(device, channel) for device, count in enumerate(available) for channel in range(count)]
+    antennas = _antennas(settings, places, len(available))
+    reference = antennas[0]
+    if settings.reference_channel is not None and not timed:
+        reference = _numbered(places, settings.reference_channel, "reference_channel")
+    used = sorted({*antennas, reference})
+    streamed = tuple(tuple(c for d, c in used if d == device) for device in range(len(available)))
+    if not all(streamed):
+        raise InputError(
+            f'No antenna is on "{settings.args[streamed.index(())]}". Remove it from radio.args, or change '
+            "array.positions_m or radio.rx_channels."
+        )
+    gains = settings.rx_gain_db
+    each: Sequence[float | None] = gains if isinstance(gains, tuple) else [gains] * len(antennas)
+    if len(each) != len(antennas):
+        raise InputError(
+            f"radio.rx_gain_db lists {len(each)} gains for {len(antennas)} channels. Give one for each, or "
+            "one number for all."
+        )
+    return Channels(
+        antennas, reference, streamed, {reference: each[0]} | dict(zip(antennas, each, strict=True))
+    )
+
+
+def _antennas(settings: Settings, places: list[Place], devices: int) -> tuple[Place, ...]:
+    if settings.rx_channels is not None:
+        if settings.antennas not in (None, len(settings.rx_channels)):
+            raise InputError(
+                f"radio.rx_channels lists {len(settings.rx_channels)} channels, but array.positions_m lists "
+                f"{settings.antennas} antennas. Give one channel for each."
+            )
+        return tuple(_numbered(places, number, "rx_channels") for number in settings.rx_channels)
+    count = settings.antennas or min(max(2, devices), len(places))
+    if count > len(places):
+        raise InputError(
+            f"array.positions_m lists {count} antennas, but there are receive channels for only "
+            f"{len(places)}. List fewer, or add a device to radio.args."
+        )
+    return tuple(sorted(sorted(places, key=lambda place: place[1])[:count]))
+
+
+def _numbered(places: list[Place], number: int, key: str) -> Place:
+    if number >= len(places):
+        raise InputError(f"radio.{key} names channel {number}, but they run from 0 to {len(places) - 1}.")
+    return places[number]

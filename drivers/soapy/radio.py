@@ -1,0 +1,270 @@
+"""The Radio protocol over SoapySDR: safety, restarts, and one numbering of pulses across them."""
+
+import atexit
+import logging
+import sys
+import threading
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from drivers.front_end import FrontEnd
+from drivers.radio import PulsePlan, RadioStatus, Tuning
+from drivers.soapy.binding import ModuleLog
+from drivers.soapy.device import OPEN_DEADLINE_S
+from drivers.soapy.rig import Locks, Rig
+from drivers.soapy.settings import PAD_SAMPLES, Arming, Settings
+from drivers.soapy.stream import Stream
+from drivers.soapy.transmitter import Keying
+from drivers.soapy.waiting import Caller, Stall, TransmitStall
+from dsp.errors import InputError, RadioError
+from dsp.pulses import PulseBlock
+
+log = logging.getLogger("fixedbeam")
+
+_START_S = 0.1
+_MOST_FAILURES = 3
+_COMMAND_DEADLINE_S, _SET_UP_DEADLINE_S = 10.0, 60.0
+_SENSOR_PERIOD_S = 0.25
+_UNHEARD_WARNING_S, _UNHEARD_DEADLINE_S = 0.5, 2.0
+_SWITCH_INTERVAL_S = 0.0002
+"""After each native call a stream's thread must win back Python's lock; the default wait is 5 ms."""
+
+
+class SoapyRadio:
+    """One or more SoapySDR devices as one radar. Without `arming` it never opens a transmit stream."""
+
+    def __init__(self, settings: Settings, arming: Arming | None = None) -> None:
+        self._arming = arming
+        self._rig = Rig(settings, armed=arming is not None)
+        self._keying = Keying(threading.Event(), None)
+        self._module_log: ModuleLog | None = None
+        self._stream: Stream | None = None
+        self._in_use = threading.RLock()
+        self._within = Caller().within
+        self._closed = False
+        self._usual_switch_s = sys.getswitchinterval()
+        self._lost: dict[str, int] = {}
+        self._earlier_late_bursts = self._restarts = self._failures = 0
+        self._stall: Stall | None = None
+        self._fault: str | None = None
+        self._locks, self._locks_read_s = Locks(), 0.0
+        self._epoch = 0
+        self._first_pulse = self._clock_offset = 0
+        """What turns the stream's own pulse numbers and ticks into the run's."""
+        self._counted = 0
+        """Pulses of this stream that were handed out or counted as lost."""
+        self._delivered = self._heard = False
+        self._unheard_from = 0
+
+    def tune(self, center_frequency_hz: float, sample_rate_hz: float) -> Tuning:
+        """Open and set up the devices without transmitting."""
+        with self._in_use:
+            if self._closed or self._module_log:
+                raise RadioError("A radio is tuned once. Close it and make another.")
+            self._module_log = ModuleLog()
+            atexit.register(self.close)
+            if self._arming and self._arming.front_end:
+                self._keying = replace(self._keying, front_end=FrontEnd(self._arming.front_end))
+            self._within(OPEN_DEADLINE_S, "opening", self._rig.open)
+            tuning = self._within(
+                _SET_UP_DEADLINE_S, "tuning", lambda: self._rig.tune(center_frequency_hz, sample_rate_hz)
+            )
+            if self._arming and (applied := self._rig.tx_state):
+                self._arming.limits.check_band(applied.frequency_hz, self._arming.chirp)
+                self._arming.limits.check_gain(applied.gain_db or 0.0)
+            self._read_locks()
+            self._module_log.pass_on()
+            return tuning
+
+    def start(self, plan: PulsePlan) -> None:
+        """Start receiving with the transmitter off."""
+        length, interval = len(plan.waveform), plan.interval_samples
+        if self._arming and self._rig.tx_channels:
+            peak = float(np.abs(plan.waveform).max()) * self._rig.settings.tx_amplitude
+            self._arming.limits.check_pulses(length / interval, peak)
+        if length + 2 * PAD_SAMPLES > interval or plan.window_samples > interval:
+            raise InputError(
+                f"A pulse interval of {interval} samples cannot hold a record of {plan.window_samples}, or a "
+                f"chirp of {length} with {PAD_SAMPLES} zeros on each side. Lower waveform.prf_hz."
+            )
+        with self._in_use:
+            self._plan, self._pulse_s = plan, interval / self._rig.rate_hz
+            sys.setswitchinterval(min(self._usual_switch_s, _SWITCH_INTERVAL_S))
+            try:
+                self._open_stream(0)
+            except Stall as stall:
+                self._restart(stall)
+
+    def set_transmit(self, on: bool) -> None:
+        """Start or stop the pulses. Those that the radio already holds, `lead_s` of them, still go out."""
+        if on and self._rig.tx_channels:
+            self._keying.wanted.set()
+        else:
+            self._keying.wanted.clear()
+
+    def read(self, timeout_s: float) -> PulseBlock | None:
+        """The next pulses, or None. A restart happens in here, and may take some seconds longer."""
+        deadline_s = time.monotonic() + timeout_s
+        while True:
+            with self._in_use:
+                if self._closed or self._stream is None:
+                    raise RadioError("The radio is not receiving.")
+                try:
+                    self._watch()
+                    block = self._stream.take(min(deadline_s, time.monotonic() + _SENSOR_PERIOD_S))
+                    if block is not None:
+                        return self._deliver(block)
+                except Stall as stall:
+                    self._restart(stall)
+            if self._closed or time.monotonic() >= deadline_s:
+                return None
+
+    def status(self) -> RadioStatus:
+        """Counters and locks."""
+        stream, front_end = self._stream, self._keying.front_end
+        transmitter = stream.transmitter if stream else None
+        return RadioStatus(
+            transmitting=bool(transmitter and transmitter.transmitting),
+            lost_pulses=self._lost,
+            late_bursts=self._earlier_late_bursts + (transmitter.late_bursts if transmitter else 0),
+            restarts=self._restarts,
+            clock_locked=self._locks.clock,
+            lo_locked=self._locks.lo,
+            fault=(front_end.fault if front_end else None) or self._fault,
+        )
+
+    def close(self) -> None:
+        """Turn the amplifier off, then the transmitter, and release the devices."""
+        self._closed = True
+        self._keying.wanted.clear()
+        if stream := self._stream:
+            stream.stop()
+        with self._in_use:
+            if self._module_log is None:
+                return
+            try:
+                self._release()
+            except RadioError as error:  # the module is stuck, and nothing more can be asked of it
+                log.error("%s", error)
+            finally:
+                atexit.unregister(self.close)
+                sys.setswitchinterval(self._usual_switch_s)
+                self._module_log.close()
+                self._module_log = None
+
+    def _release(self) -> None:
+        if self._keying.front_end:
+            self._keying.front_end.close()
+        self._within(_COMMAND_DEADLINE_S, "turning its gain down", self._rig.mute)
+        self._close_stream()
+        self._within(_COMMAND_DEADLINE_S, "closing", self._rig.close)
+
+    def _read_locks(self) -> None:
+        self._locks = self._within(_COMMAND_DEADLINE_S, "reading its sensors", self._rig.locks)
+
+    def _open_stream(self, earlier_origin: int) -> Stream:
+        self._require_interlock()
+        self._stream = stream = Stream(self._rig, self._plan, self._keying, self._lose)
+        start_s = _START_S * 2**self._failures
+        self._within(_SET_UP_DEADLINE_S, "starting its streams", lambda: stream.open(start_s, earlier_origin))
+        return stream
+
+    def _close_stream(self) -> None:
+        if stream := self._stream:
+            self._within(_COMMAND_DEADLINE_S, "closing its streams", stream.close)
+            self._stream = None
+            self._earlier_late_bursts += stream.transmitter.late_bursts if stream.transmitter else 0
+
+    def _require_interlock(self) -> None:
+        if self._keying.front_end and self._keying.front_end.fault:
+            raise RadioError(self._keying.front_end.fault)
+
+    def _lose(self, cause: str, pulses: int) -> None:
+        if pulses > 0:
+            self._counted += pulses
+            self._count_lost(cause, pulses)
+
+    def _count_lost(self, cause: str, pulses: int) -> None:
+        self._lost = self._lost | {cause: self._lost.get(cause, 0) + pulses}  # `status` keeps the old one
+
+    def _watch(self) -> None:
+        """Raise if the interlock has opened, a lock is lost, or no pulse gets out."""
+        self._require_interlock()
+        if time.monotonic() - self._locks_read_s >= _SENSOR_PERIOD_S:
+            self._locks_read_s = time.monotonic()
+            if self._module_log:
+                self._module_log.pass_on()
+            try:
+                self._read_locks()
+            except RadioError as error:
+                raise Stall(str(error)) from None
+            if self._locks.unlocked:
+                raise Stall(f"Lost the lock of {self._locks.unlocked}.")
+        if not (self._keying.wanted.is_set() or self._rig.outside):
+            self._heard, self._unheard_from = False, self._counted
+        front_end = self._keying.front_end
+        start_up_s = self._rig.settings.lead_s + (front_end.wiring.settle_s if front_end else 0.0)
+        unheard_s = (self._counted - self._unheard_from - 2) * self._pulse_s - start_up_s
+        if unheard_s > _UNHEARD_WARNING_S:
+            self._fault = self._why_unheard()
+        if unheard_s > _UNHEARD_DEADLINE_S and not self._rig.outside:
+            raise TransmitStall(f"Waited {_UNHEARD_DEADLINE_S:g} s for a pulse. {self._fault}")
+
+    def _why_unheard(self) -> str:
+        if self._rig.timed:
+            return "The bursts are late or fail. Raise radio.lead_s, or change radio.pulses_per_burst."
+        return (
+            "No chirp is heard in the reference channel. Check the transmitter, the gains, "
+            "radio.reference_channel and the [waveform] settings."
+        )
+
+    def _deliver(self, block: PulseBlock) -> PulseBlock:
+        self._counted, self._delivered = int(block.pulse_index[-1]) + 1, True
+        if block.transmitted:
+            self._heard, self._unheard_from, self._fault = True, self._counted, None
+        elif self._heard and not self._rig.timed:
+            self._count_lost("no leakage", len(block))
+        if self._stall and (block.transmitted or not isinstance(self._stall, TransmitStall)):
+            self._stall, self._failures, self._fault = None, 0, None
+        return replace(
+            block,
+            pulse_index=block.pulse_index + self._first_pulse,
+            clock_index=block.clock_index + self._clock_offset,
+            epoch=self._epoch,
+        )
+
+    def _restart(self, stall: Stall) -> None:
+        """Close the streams and open them again, until that works or is hopeless."""
+        earlier = self._stream
+        while earlier and not self._closed:
+            self._stall, self._fault = stall, f"{stall} Restarting the radio."
+            self._failures += 1
+            self._close_stream()
+            if self._failures > _MOST_FAILURES:
+                self._fault = f"{stall} {_MOST_FAILURES} restarts did not help. Check the radio and its link."
+                raise RadioError(self._fault)
+            log.warning("%s", self._fault)
+            self._within(_SET_UP_DEADLINE_S, "locking again", self._rig.recover)
+            try:
+                return self._continue_from(earlier, self._open_stream(earlier.origin))
+            except Stall as again:
+                stall = again
+        return None
+
+    def _continue_from(self, earlier: Stream, stream: Stream) -> None:
+        """Number the new stream's pulses by the time passed, on the radio's clock if that kept going."""
+        if self._delivered or self._epoch:
+            passed_s = stream.origin_monotonic_s - earlier.origin_monotonic_s
+            pulses = (stream.origin - earlier.origin) // self._plan.interval_samples
+            if abs(pulses * self._pulse_s - passed_s) > 0.1 + 1e-4 * passed_s:
+                pulses = round(passed_s / self._pulse_s)
+            pulses = max(pulses, self._counted + 1)
+            self._count_lost("restart", pulses - self._counted)
+            self._first_pulse += pulses
+            self._clock_offset += earlier.origin + pulses * self._plan.interval_samples - stream.origin
+            self._restarts += 1
+            self._epoch += 1
+        self._counted = self._unheard_from = 0
+        self._heard = False

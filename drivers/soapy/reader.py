@@ -1,0 +1,127 @@
+"""One device's receive stream, as runs of samples whose place on the clock is certain."""
+
+import time
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from drivers.soapy.binding import HAS_TIME, OVERFLOW, STREAM_ERROR, TIME_ERROR, TIMEOUT
+from drivers.soapy.clock import SampleClock
+from drivers.soapy.device import Device
+from drivers.soapy.waiting import Stall
+from dsp.arrays import Array
+
+STALL_S = 1.0
+_TIMEOUT_S = 0.1
+_FEWEST_TRIES = 5  # so that a process that was merely suspended does not blame the radio
+_MOST_UNSTAMPED_BUFFERS = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """`samples` is (channel, sample[, 2]), valid until the next read. `gap` is why it follows a gap."""
+
+    tick: int
+    samples: Array
+    gap: str | None = None
+
+    @property
+    def stop(self) -> int:
+        """The tick after the last sample."""
+        return self.tick + int(self.samples.shape[1])
+
+
+class Reader:
+    """Holds each read back until the next one's timestamp follows on from it.
+
+    Some radios drop samples inside a buffer and say nothing, so only the next stamp shows that it was whole.
+    """
+
+    def __init__(
+        self, device: Device, stream: Any, clock: SampleClock, buffer: Array, start_s: float
+    ) -> None:
+        """`buffer` is (2, channel, sample[, 2]); the first samples are due in `start_s`."""
+        self._device, self._stream, self._clock = device, stream, clock
+        self._buffers = [(half, list(half)) for half in buffer]
+        self._capacity = int(buffer.shape[2])
+        self._start_s = start_s
+        self._held: Run | None = None
+        self._gap: str | None = None
+        self._delivered: int | None = None
+        self._phase_ns: int | None = None
+        self._count = 0
+        self._first_read_s: float | None = None
+        self._waited_s, self._tries = -start_s, 0
+
+    def read(self) -> Run | None:
+        """Read once, and return the run that this proves whole. Raises Stall when none has been for long."""
+        began_s = time.monotonic()
+        run = self._read()
+        if run is not None:
+            self._waited_s, self._tries = 0.0, 0
+            return run
+        self._waited_s += time.monotonic() - began_s
+        self._tries += 1
+        if self._waited_s > STALL_S and self._tries >= _FEWEST_TRIES:
+            seen = f" (last fault: {self._gap})" if self._gap else ""
+            raise Stall(f"Waited {STALL_S:g} s for usable samples from {self._device.label}{seen}.")
+        return None
+
+    def _read(self) -> Run | None:
+        buffer, rows = self._buffers[0]
+        # A bladeRF forgets its start time if the first read times out.
+        timeout_s = _TIMEOUT_S + (self._start_s if self._first_read_s is None and not self._tries else 0.0)
+        result = self._device.handle.readStream(self._stream, rows, self._capacity, 0, int(timeout_s * 1e6))
+        count = result.ret
+        if count <= 0:
+            self._failed(count)
+            return None
+        self._buffers.reverse()
+        if self._first_read_s is None:
+            self._first_read_s = time.monotonic() - count / self._clock.rate_hz
+        if not self._device.timestamps:
+            self._count += count
+            return self._follow(Run(self._count - count, buffer[:, :count]))
+        if result.flags & HAS_TIME:
+            return self._follow(Run(self._tick(result.timeNs), buffer[:, :count]))
+        self._extend(buffer[:, :count])
+        return None
+
+    def _tick(self, time_ns: int) -> int:
+        """A stream may start between two ticks; rounding from there would flicker by one."""
+        if self._phase_ns is None:
+            self._phase_ns = time_ns - self._clock.time_ns(self._clock.ticks(time_ns))
+        return self._clock.ticks(time_ns - self._phase_ns)
+
+    def _follow(self, run: Run) -> Run | None:
+        held, self._held = self._held, run
+        if held is None:
+            return None
+        if run.tick != held.stop:
+            self._gap = self._gap or ("timestamp jump" if run.tick > held.stop else "frozen timestamp")
+            return None
+        if self._delivered is not None and held.tick < self._delivered:
+            self._gap = self._gap or "timestamp jump"  # the clock was set back
+            return None
+        gap, self._gap, self._delivered = self._gap, None, held.stop
+        return Run(held.tick, held.samples, gap)
+
+    def _extend(self, samples: Array) -> None:
+        """Samples without a stamp are the rest of the read before, if the next stamp agrees."""
+        held = self._held
+        if held is None or held.samples.shape[1] > _MOST_UNSTAMPED_BUFFERS * self._capacity:
+            self._held, self._gap = None, self._gap or "missing timestamp"
+        else:
+            self._held = Run(held.tick, np.concatenate([held.samples, samples], axis=1))
+
+    def _failed(self, code: int) -> None:
+        if code in (STREAM_ERROR, TIME_ERROR) and self._first_read_s is None:
+            raise Stall(f"{self._device.label} missed the time at which it was to start receiving.")
+        if code != OVERFLOW:
+            time.sleep(0.001)  # some modules fail at once, whatever the timeout
+        if code in (0, TIMEOUT):
+            return
+        self._held, self._gap = None, self._gap or ("overflow" if code == OVERFLOW else "stream error")
+        if self._first_read_s is not None:  # without stamps, only the computer's clock can size the gap
+            self._count = max(self._count + 1, self._clock.span(time.monotonic() - self._first_read_s))

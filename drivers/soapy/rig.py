@@ -1,0 +1,245 @@
+"""The devices of one radar, opened and tuned together."""
+
+import logging
+import math
+from dataclasses import asdict, dataclass
+
+from drivers.radio import Tuning
+from drivers.soapy import timing
+from drivers.soapy.binding import RX, TX, attempting, parse_args
+from drivers.soapy.channels import assign_channels
+from drivers.soapy.clock import SampleClock
+from drivers.soapy.device import SIDE, ChannelState, Device, SampleFormat
+from drivers.soapy.settings import Settings
+from drivers.soapy.waiting import wait_for
+from dsp.errors import InputError, RadioError
+
+log = logging.getLogger("fixedbeam")
+
+_LOCK_DEADLINE_S = 5.0
+
+
+@dataclass(frozen=True)
+class Locks:
+    """Each is None where no device has the sensor. `unlocked` names one that is not locked."""
+
+    clock: bool | None = None
+    lo: bool | None = None
+    unlocked: str | None = None
+
+
+class Rig:
+    """Used in the order `open`, `tune`, `close`. Only an `armed` rig touches its transmitter."""
+
+    def __init__(self, settings: Settings, *, armed: bool) -> None:
+        self.settings = settings
+        self.devices: list[Device] = []
+        self.tx_channels: tuple[int, ...] = ()
+        """The first carries the chirp; another is there only because the radio insists. Empty if unarmed."""
+        self._armed = armed
+        self._notes: list[str] = []
+        default_source = "external" if len(settings.args) > 1 else None
+        self._clock_source = settings.clock_source or default_source
+        self._time_source = settings.time_source or default_source
+
+    def open(self) -> None:
+        """Open the devices, and refuse those that cannot do what is asked."""
+        settings = self.settings
+        for args in settings.args:
+            self.devices.append(device := Device(args, settings.module))
+            listens_only = settings.outside_transmitter or len(self.devices) > 1
+            if reason := device.refusal(outside_transmitter=listens_only):
+                raise InputError(f"{device.label} cannot run this radar: {reason}.")
+        first = self.devices[0]
+        self.outside = settings.outside_transmitter or not first.tx_channels
+        self.timed = first.timestamps and not self.outside
+        """Whether the pulses lie where the clock says; otherwise they have to be found."""
+        if len(self.devices) > 1:
+            timing.require_common_time(self.devices)
+            if self.outside:
+                raise InputError("With several devices, the first in radio.args has to be the transmitter.")
+        self.channels = assign_channels(settings, [d.rx_channels for d in self.devices], timed=self.timed)
+        if self._armed and not self.outside:
+            self.tx_channels = self._choose_tx_channels(first)
+
+    def _choose_tx_channels(self, device: Device) -> tuple[int, ...]:
+        channel = self.settings.tx_channel
+        if channel >= device.tx_channels:
+            raise InputError(
+                f"radio.tx_channel = {channel}, but {device.label} has {device.tx_channels}, numbered from 0."
+            )
+        if device.module.paired_channels and len(self.channels.streamed[0]) == device.tx_channels == 2:
+            return (channel, 1 - channel)
+        return (channel,)
+
+    def tune(self, frequency_hz: float, rate_hz: float) -> Tuning:
+        """Set everything up, and report what the devices really did."""
+        first = self.devices[0]
+        for device in self.devices:
+            with attempting(f"select the references of {device.label}"):
+                timing.choose_sources(device, self._clock_source, self._time_source)
+        self.rate_hz = self._set_rate(rate_hz)
+        self.clock = SampleClock(rate_hz if first.module.stamps_at_requested_rate else self.rate_hz)
+        received = self._set_channels(frequency_hz)
+        with attempting("read the radio's sample format"):
+            formats = {d.sample_format(RX, c) for d, side, c in self._in_use() if side == RX}
+        self.rx_format = formats.pop() if len(formats) == 1 else SampleFormat()
+        self._await_locks()
+        if len(self.devices) > 1:
+            with attempting("set the radios' clocks"):
+                timing.set_common_time(self.devices, 0.5e9 / self.rate_hz)
+        elif not self.timed:
+            self._notes.append(f"{first.label} does not time the pulses, so each is found from its leakage.")
+        delivered = SampleFormat() if self.outside else self.rx_format  # outside pulses are resampled
+        return Tuning(
+            self.rate_hz,
+            received[0].frequency_hz,
+            len(self.channels.antennas),
+            delivered.sample_type,
+            delivered.full_scale,
+            self._calibration_settings(received),
+            tuple(dict.fromkeys(self._notes)),
+            self.outside,
+        )
+
+    def _in_use(self) -> list[tuple[Device, int, int]]:
+        """(device, direction, channel) of every channel that streams."""
+        pairs = zip(self.devices, self.channels.streamed, strict=True)
+        receiving = [(device, RX, channel) for device, channels in pairs for channel in channels]
+        return receiving + [(self.devices[0], TX, channel) for channel in self.tx_channels]
+
+    def _set_rate(self, rate_hz: float) -> float:
+        with attempting(f"set radio.sample_rate_hz to {rate_hz / 1e6:g} MS/s"):
+            for device, *at in self._in_use():
+                device.handle.setSampleRate(*at, float(rate_hz))
+            rates_hz = [float(device.handle.getSampleRate(*at)) for device, *at in self._in_use()]
+        if not min(rates_hz) > 0 or not math.isclose(min(rates_hz), max(rates_hz), rel_tol=1e-7):
+            listed = " and ".join(f"{rate / 1e6:.10g}" for rate in sorted(set(rates_hz)))
+            raise RadioError(
+                f"Asked for {rate_hz / 1e6:g} MS/s, the channels report {listed} MS/s. Choose a "
+                "radio.sample_rate_hz that all of them can make."
+            )
+        self._note_change("sample rate", rate_hz / 1e6, rates_hz[0] / 1e6, "MS/s", 1e-7)
+        return rates_hz[0]
+
+    def _set_channels(self, frequency_hz: float) -> list[ChannelState]:
+        """Returns each antenna's state. All are set before any is read, since channels share oscillators."""
+        with attempting("read the radio's gain range"):
+            wanted = [self._wanted(*place, frequency_hz) for place in self._in_use()]
+        for (device, side, channel), state in zip(self._in_use(), wanted, strict=True):
+            with attempting(f"tune {SIDE[side]} channel {channel} of {device.label}"):
+                device.set_channel(side, channel, state)
+        applied = {}
+        for (device, side, channel), asked in zip(self._in_use(), wanted, strict=True):
+            with attempting(f"read back {SIDE[side]} channel {channel} of {device.label}"):
+                state = applied[self.devices.index(device), side, channel] = device.channel_state(
+                    side, channel
+                )
+            if not state.frequency_hz > 0:
+                raise RadioError(f"{device.label} does not report its {SIDE[side]} frequency.")
+            self._note_change(
+                f"{SIDE[side]} frequency", frequency_hz / 1e6, state.frequency_hz / 1e6, "MHz", 1e-6
+            )
+            if asked.gain_db is not None and state.gain_db is not None:
+                self._note_change(f"{SIDE[side]} gain", asked.gain_db, state.gain_db, "dB", 0.01)
+        carriers_hz = [state.frequency_hz for state in applied.values()]
+        if (spread_hz := max(carriers_hz) - min(carriers_hz)) > 0.1:
+            self._notes.append(
+                f"The channels' carriers differ by {spread_hz:.4g} Hz, so still echoes will seem to move. "
+                "Choose a radio.center_frequency_hz that all of them can make exactly."
+            )
+        self.tx_state = applied[0, TX, self.tx_channels[0]] if self.tx_channels else None
+        return [applied[device, RX, channel] for device, channel in self.channels.antennas]
+
+    def _wanted(self, device: Device, side: int, channel: int, frequency_hz: float) -> ChannelState:
+        settings = self.settings
+        bandwidth_hz = settings.analog_bandwidth_hz or self.rate_hz
+        if side == RX:
+            gain_db = self.channels.gains_db[self.devices.index(device), channel]
+            return ChannelState(frequency_hz, gain_db, settings.rx_antenna, bandwidth_hz)
+        gain_db = settings.tx_gain_db if channel == self.tx_channels[0] else None
+        if gain_db is None:
+            gain_db = device.lowest_tx_gain_db(channel)
+        if settings.tx_gain_db is None:
+            self._notes.append(f"radio.tx_gain_db is not set, so it is the radio's lowest, {gain_db:g} dB.")
+        return ChannelState(frequency_hz, gain_db, settings.tx_antenna, bandwidth_hz)
+
+    def _note_change(self, what: str, asked: float, applied: float, unit: str, tolerance: float) -> None:
+        if abs(asked - applied) > tolerance:
+            self._notes.append(f"The {what} is {applied:.11g} {unit}, not the {asked:.11g} {unit} asked for.")
+
+    def _calibration_settings(self, received: list[ChannelState]) -> dict[str, object]:
+        """The transmitter is left out: it is common to all channels, and an unarmed run does not know it."""
+        return {
+            "devices": [{key: d.identity.get(key, "") for key in ("driver", "serial")} for d in self.devices],
+            "channels": [
+                {"device": device, "channel": channel} | asdict(state)
+                for (device, channel), state in zip(self.channels.antennas, received, strict=True)
+            ],
+        }
+
+    def stream_args(self, device: Device) -> dict[str, str]:
+        """What the module needs, overlaid with what the user gave."""
+        return parse_args(device.module.stream_args) | parse_args(self.settings.stream_args)
+
+    def locks(self) -> Locks:
+        """Read the sensors. On its own oscillator, a radio rightly says that no reference is locked."""
+        external = (self._clock_source or "internal").lower() != "internal"
+        with attempting("read the radio's lock sensors"):
+            clock = {
+                f"the frequency reference of {d.label}": d.sensor("ref_locked")
+                for d in self.devices
+                if external
+            }
+            lo = {
+                f"the oscillator of {SIDE[side]} channel {channel} of {device.label}": device.sensor(
+                    "lo_locked", side, channel
+                )
+                for device, side, channel in self._in_use()
+            }
+        unlocked = next((name for name, locked in (clock | lo).items() if locked is False), None)
+        return Locks(_all_locked(clock), _all_locked(lo), unlocked)
+
+    def _await_locks(self) -> None:
+        if unlocked := self.locks().unlocked:
+            wait_for(
+                f"{unlocked} to lock",
+                lambda: self.locks().unlocked is None,
+                _LOCK_DEADLINE_S,
+                "Check the 10 MHz cable and its level, radio.clock_source and radio.center_frequency_hz.",
+            )
+
+    def recover(self) -> None:
+        """Before a restart: wait for the locks, and set the clocks again if they have parted."""
+        self._await_locks()
+        with attempting("set the radios' clocks"):
+            if len(self.devices) > 1 and not timing.in_step(self.devices, 0.5e9 / self.rate_hz):
+                timing.set_common_time(self.devices, 0.5e9 / self.rate_hz)
+
+    def now(self) -> int:
+        """The first device's clock, in samples."""
+        return self.clock.ticks(self.devices[0].handle.getHardwareTime())
+
+    def mute(self) -> None:
+        """Turn the transmit gain right down, which also quietens bursts that the radio already holds."""
+        for channel in self.tx_channels:
+            device = self.devices[0]
+            try:
+                with attempting(f"turn down the transmitter of {device.label}"):
+                    device.handle.setGain(TX, channel, device.lowest_tx_gain_db(channel))
+            except RadioError as error:
+                log.error("%s", error)
+
+    def close(self) -> None:
+        """Release every device, whatever the others do."""
+        self.tx_channels = ()
+        while self.devices:
+            try:
+                self.devices.pop().close()
+            except RadioError as error:
+                log.error("%s", error)
+
+
+def _all_locked(sensors: dict[str, bool | None]) -> bool | None:
+    readings = [locked for locked in sensors.values() if locked is not None]
+    return all(readings) if readings else None

@@ -1,0 +1,137 @@
+"""Timed bursts, scheduled ahead on the radio's clock, and the news of which ones failed."""
+
+from typing import Any
+
+from drivers.radio import PulsePlan
+from drivers.soapy.binding import END_BURST, HAS_TIME, NOT_SUPPORTED, TIME_ERROR, TIMEOUT, UNDERFLOW
+from drivers.soapy.ledger import LATE, SENT, Burst, Ledger
+from drivers.soapy.rig import Rig
+from drivers.soapy.settings import PAD_SAMPLES
+from drivers.soapy.transmitter import POLL_S, Keying, Transmitter
+from drivers.soapy.waiting import TransmitStall
+
+_GUARD_S = 0.001
+"""A burst due sooner than this cannot be trusted to cross the link in time."""
+_NEWS_S, _ACKNOWLEDGEMENT_S = 0.05, 0.25
+"""How long bad news of a burst may take; and how long to wait on a radio that also sends good news."""
+_MOST_EVENTS = 2000
+_CAUSES = {TIME_ERROR: LATE, UNDERFLOW: "underflow"}
+
+
+class TimedTransmitter(Transmitter):
+    """Pulse k's zeros start at tick `origin` + k·interval. Every pulse's fate goes into `ledger`."""
+
+    def __init__(self, rig: Rig, stream: Any, plan: PulsePlan, keying: Keying) -> None:
+        super().__init__(rig, stream, plan, keying)
+        self.origin = 0
+        self.ledger = Ledger()
+        self._clock = rig.clock
+        self._lead, self._guard = rig.clock.span(rig.settings.lead_s), rig.clock.span(_GUARD_S)
+        module = self._device.module
+        closed_length = (self._pulses - 1) * self._interval + len(plan.waveform) + 2 * PAD_SAMPLES
+        self._burst = self._train if module.open_burst else self._train[:, :closed_length]
+        self._next = 0
+        """The first pulse not yet in the ledger."""
+        self._acknowledged: int | None = None
+        """The pulse after the last acknowledged burst."""
+        self._has_status = True
+
+    def _tick(self, pulse: int) -> int:
+        return self.origin + pulse * self._interval
+
+    def _pulse(self, tick: int) -> int:
+        """The pulse whose interval holds a tick."""
+        return (tick - self.origin) // self._interval
+
+    def _transmit(self) -> None:
+        now = self._rig.now()
+        self._next = max(self._next, self._pulse(now + self._lead) + 1)
+        self.ledger.add(Burst(self._next, self._next))  # from here on, the receiver waits for our word
+        while self._allowed() and self._keying.wanted.is_set():
+            written = self._write_due(now)
+            if not written:
+                self._stopping.wait(min(POLL_S, self._rig.settings.lead_s / 4))
+            now = self._rig.now()
+            self._check_by_clock(written, now)
+            self._take_news(now)
+        self._end_burst()
+        while self._allowed() and self.ledger.unsettled():
+            self._stopping.wait(POLL_S)
+            self._take_news(self._rig.now())
+        if self._allowed():
+            self.ledger.settle(None)
+
+    def _write_due(self, now: int) -> list[Burst]:
+        if self._tick(self._next) < now + self._guard:
+            self._skip_to(self._pulse(now + self._lead // 2) + 1)
+        # Asking the radio the time costs as much as a write, so one that reports lateness is asked less.
+        most = (
+            max(1, self._lead // 4 // (self._pulses * self._interval))
+            if self._device.module.reports_late
+            else 1
+        )
+        written: list[Burst] = []
+        while len(written) < most and self._tick(self._next) <= now + self._lead and self._allowed():
+            written.append(self._write_burst())
+        return written
+
+    def _skip_to(self, pulse: int) -> None:
+        """Having fallen behind, give up enough pulses to get well ahead again."""
+        self._end_burst()
+        self.late_bursts += -((self._next - pulse) // self._pulses)
+        self.ledger.add(Burst(self._next, pulse, LATE))
+        self._next = pulse
+
+    def _write_burst(self) -> Burst:
+        burst = Burst(self._next, self._next + self._pulses)
+        self.ledger.add(burst)
+        self._next = burst.stop
+        time_ns = self._clock.time_ns(self._tick(burst.first))
+        if code := self._write(self._burst, time_ns, end=not self._device.module.open_burst):
+            self._condemn([burst], code)
+            if code == TIMEOUT and self._allowed():
+                raise TransmitStall(f"Waited too long for {self._device.label} to take a burst.")
+            self._end_burst()
+        return burst
+
+    def _check_by_clock(self, written: list[Burst], now: int) -> None:
+        """Where lateness goes unreported, a burst counts only if it was all written before it was due."""
+        reports_late = self._device.module.reports_late
+        if not (reports_late or (reports_late is None and self._acknowledged is not None)):
+            self._condemn([b for b in written if self._tick(b.first) < now + self._guard], TIME_ERROR)
+
+    def _take_news(self, now: int) -> None:
+        """Drain the stream's status, then settle the bursts of which no bad news can come any more."""
+        for _ in range(_MOST_EVENTS if self._has_status else 0):
+            event = self._device.handle.readStreamStatus(self._stream, 0)
+            code = event.ret
+            if code in (TIMEOUT, NOT_SUPPORTED):
+                self._has_status = code == TIMEOUT
+                break
+            tick = self._clock.ticks(event.timeNs) if event.flags & HAS_TIME else None
+            if code < 0:
+                self._condemn(self._suspects(code, tick, now), code)
+            elif tick is not None and event.flags & END_BURST:
+                self._acknowledged = self._pulse(tick - 1) + 1
+        if self._acknowledged is None:
+            settled = self._pulse(now - self._clock.span(_NEWS_S))
+        else:
+            overdue = self._pulse(now - self._clock.span(_ACKNOWLEDGEMENT_S))
+            settled = max(overdue, min(self._acknowledged, self._pulse(now)))
+        # Only whole bursts are settled, since news of a burst's end condemns its start too.
+        self.ledger.settle(next((b.first for b in self.ledger.unsettled() if b.stop > settled), self._next))
+
+    def _suspects(self, code: int, tick: int | None, now: int) -> list[Burst]:
+        """The bursts that an error may concern. Its time is a burst's own, or when the radio noticed."""
+        bursts = self.ledger.unsettled()
+        if tick is None:
+            return bursts if code != UNDERFLOW else [b for b in bursts if self._tick(b.first) <= now]
+        named = [burst for burst in bursts if abs(self._tick(burst.first) - tick) <= 1]
+        begun = (b for b in bursts if self._tick(b.first) <= tick and b.stop > (self._acknowledged or 0))
+        return named or list(begun)
+
+    def _condemn(self, bursts: list[Burst], code: int) -> None:
+        for burst in bursts:
+            if burst.fate == SENT and burst.stop > burst.first:
+                burst.fate = _CAUSES.get(code, "transmit error")
+                self.late_bursts += code == TIME_ERROR

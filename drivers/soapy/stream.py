@@ -1,0 +1,172 @@
+"""One unbroken run of the streams: from their start until they stall or are closed."""
+
+import logging
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+from drivers.radio import PulsePlan
+from drivers.soapy.binding import HAS_TIME, NOT_SUPPORTED, RX, TIME_ERROR, TX, attempting
+from drivers.soapy.cutter import PulseCutter
+from drivers.soapy.device import SIDE, Device
+from drivers.soapy.finder import PulseFinder
+from drivers.soapy.ledger import QUIET, SENT
+from drivers.soapy.reader import Reader
+from drivers.soapy.receiver import Joiner, Receiver
+from drivers.soapy.rig import Rig
+from drivers.soapy.scheduler import TimedTransmitter
+from drivers.soapy.transmitter import Keying, Transmitter, UntimedTransmitter
+from drivers.soapy.waiting import Stall, TransmitStall, await_end
+from dsp.errors import RadioError
+from dsp.pulses import PulseBlock
+
+log = logging.getLogger("fixedbeam")
+
+_BLOCK_S, _BLOCK_BYTES = 0.02, 8e6
+_QUEUE_S, _QUEUE_BYTES = 1.0, 96e6
+_VERDICT_DEADLINE_S = 3.0
+
+
+class Stream:
+    """Pulses are numbered from 0, at tick `origin`. `lose(cause, pulses)` is told of those left out."""
+
+    def __init__(self, rig: Rig, plan: PulsePlan, keying: Keying, lose: Callable[[str, int], None]) -> None:
+        self.transmitter: Transmitter | None = None
+        self.origin, self.origin_monotonic_s = 0, time.monotonic()
+        self._rig, self._plan, self._keying, self._lose = rig, plan, keying, lose
+        self._streams: list[tuple[Device, Any]] = []
+        self._receivers: list[Receiver] = []
+        self._held: PulseBlock | None = None
+        self._held_s = 0.0
+
+    def open(self, start_s: float, earlier_origin: int) -> None:
+        """Start receiving `start_s` from now, a whole number of intervals after `earlier_origin`."""
+        rig = self._rig
+        receiving = [
+            (device, self._set_up(device, RX, rig.rx_format.name, channels))
+            for device, channels in zip(rig.devices, rig.channels.streamed, strict=True)
+        ]
+        if rig.tx_channels:
+            self._open_transmitter()  # first, since some radios calibrate and reset their clock on this
+        with attempting("start receiving"):
+            self._activate(receiving, start_s, earlier_origin)
+        for (device, stream), channels in zip(receiving, rig.channels.streamed, strict=True):
+            self._receivers.append(self._receiver(device, stream, len(channels), start_s))
+            self._receivers[-1].start()
+        rows = [rig.channels.row(place) for place in rig.channels.antennas]
+        self._joiner = Joiner(self._receivers, rows, self._lose)
+        if isinstance(self.transmitter, TimedTransmitter):
+            self.transmitter.origin = self.origin
+        if self.transmitter:
+            self.transmitter.start()
+
+    def _set_up(self, device: Device, direction: int, form: str, channels: tuple[int, ...]) -> Any:
+        with attempting(f"set up the {SIDE[direction]} stream of {device.label}"):
+            stream = device.handle.setupStream(
+                direction, form, sorted(channels), self._rig.stream_args(device)
+            )
+        self._streams.append((device, stream))
+        return stream
+
+    def _open_transmitter(self) -> None:
+        rig, device = self._rig, self._rig.devices[0]
+        with attempting(f"start the transmitter of {device.label}"):
+            stream = self._set_up(
+                device, TX, device.sample_format(TX, min(rig.tx_channels)).name, rig.tx_channels
+            )
+            kind = TimedTransmitter if rig.timed else UntimedTransmitter
+            self.transmitter = kind(rig, stream, self._plan, self._keying)
+            _require_started(device, TX, device.handle.activateStream(stream))
+
+    def _activate(self, receiving: list[tuple[Device, Any]], start_s: float, earlier_origin: int) -> None:
+        rig, (first, first_stream) = self._rig, receiving[0]
+        timed_start = first.timestamps and first.module.timed_start
+        if not timed_start:
+            _require_started(first, RX, first.handle.activateStream(first_stream))
+        self.origin_monotonic_s = time.monotonic()
+        if first.timestamps:
+            self.origin = rig.now() + rig.clock.span(start_s)
+            self.origin += (earlier_origin - self.origin) % self._plan.interval_samples
+            self.origin_monotonic_s += start_s
+        for device, stream in receiving if timed_start else []:
+            code = device.handle.activateStream(stream, HAS_TIME, rig.clock.time_ns(self.origin))
+            if code == NOT_SUPPORTED:  # its stamps will still say where the pulses are
+                code = device.handle.activateStream(stream)
+            _require_started(device, RX, code)
+
+    def _receiver(self, device: Device, stream: Any, channels: int, start_s: float) -> Receiver:
+        rig, plan = self._rig, self._plan
+        sample_bytes = rig.rx_format.zeros(sum(map(len, rig.channels.streamed))).nbytes
+        block_samples = int(min(_BLOCK_S * rig.rate_hz, _BLOCK_BYTES / sample_bytes))
+        block_pulses = max(1, block_samples // plan.interval_samples)
+        with attempting(f"ask {device.label} for its packet size"):
+            read_samples = max(block_samples, int(device.handle.getStreamMTU(stream)))
+        reader = Reader(device, stream, rig.clock, rig.rx_format.zeros(2, channels, read_samples), start_s)
+        cutter: PulseCutter | PulseFinder
+        if rig.outside or (self.transmitter and not rig.timed):
+            reference = rig.channels.row(rig.channels.reference)
+            cutter = PulseFinder(plan, block_pulses, reference, rig.rx_format.full_scale, outside=rig.outside)
+        else:
+            cutter = PulseCutter(self.origin, plan.interval_samples, plan.window_samples, block_pulses)
+        queue_pulses = min(
+            _QUEUE_S * rig.rate_hz / plan.interval_samples, _QUEUE_BYTES / sample_bytes / plan.window_samples
+        )
+        return Receiver(device.label, reader, cutter, max(2, int(queue_pulses / block_pulses)))
+
+    def take(self, deadline_s: float) -> PulseBlock | None:
+        """The next pulses, or None: at `deadline_s` on the monotonic clock, or after losing some."""
+        transmitter = self.transmitter
+        if transmitter and transmitter.failure:
+            raise transmitter.failure
+        block = self._held or self._joiner.take(deadline_s)
+        if block is None or not isinstance(transmitter, TimedTransmitter):
+            return block
+        first, timeout_s = int(block.pulse_index[0]), max(0.0, deadline_s - time.monotonic())
+        verdict = transmitter.ledger.fate(first, first + len(block), timeout_s)
+        if verdict is None:
+            self._held, self._held_s = block, self._held_s + timeout_s
+            if self._held_s > _VERDICT_DEADLINE_S:
+                raise TransmitStall(f"Waited {_VERDICT_DEADLINE_S:g} s to learn whether pulses were sent.")
+            return None
+        fate, stop = verdict
+        self._held, self._held_s = block[stop - first :], 0.0
+        if fate in (SENT, QUIET):
+            return replace(block[: stop - first], transmitted=fate == SENT)
+        self._lose(fate, stop - first)
+        return None
+
+    def stop(self) -> None:
+        """Tell the threads to end; nothing more is written once they have heard."""
+        if self.transmitter:
+            self.transmitter.stop()
+        for receiver in self._receivers:
+            receiver.stop()
+
+    def close(self) -> None:
+        """Close the streams, the transmitter's first. Raises if a thread is stuck in the module."""
+        self.stop()
+        if self.transmitter:
+            await_end(self.transmitter)
+        if len(self._streams) > len(self._rig.devices):
+            _close(*self._streams.pop())
+        for receiver in self._receivers:
+            await_end(receiver)
+        while self._streams:
+            _close(*self._streams.pop())
+
+
+def _close(device: Device, stream: Any) -> None:
+    for step in (device.handle.deactivateStream, device.handle.closeStream):
+        try:
+            with attempting(f"stop a stream of {device.label}"):
+                step(stream)
+        except RadioError as error:
+            log.warning("%s", error)
+
+
+def _require_started(device: Device, direction: int, code: int) -> None:
+    if code == TIME_ERROR:
+        raise Stall(f"{device.label} missed the time at which it was to start receiving.")
+    if code:
+        raise Stall(f"{device.label} would not start to {SIDE[direction]} (SoapySDR error {code}).")

@@ -1,0 +1,82 @@
+"""Which attached radios can run a radar."""
+
+from dataclasses import dataclass
+from functools import partial
+
+from drivers.soapy.binding import RX, TX, attempting
+from drivers.soapy.device import OPEN_DEADLINE_S, Device, find_devices
+from drivers.soapy.waiting import Caller
+from dsp.errors import RadioError
+
+
+@dataclass(frozen=True)
+class Needs:
+    """What one radar asks of each of its devices."""
+
+    center_frequency_hz: float
+    sample_rate_hz: float
+    channels: int
+    outside_transmitter: bool
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One radio. `reason` says how it would work, or why it cannot; what it would not tell is None."""
+
+    args: str
+    label: str
+    usable: bool
+    reason: str
+    rx_channels: int | None = None
+    tx_channels: int | None = None
+    timestamps: bool | None = None
+
+
+def survey(args: str, needs: Needs | None) -> list[Finding]:
+    """Open each radio that answers to `args`, ask what it can do, and release it. Nothing is tuned."""
+    caller = Caller()
+    found = caller.within(OPEN_DEADLINE_S, "being searched for", partial(find_devices, args))
+    return [caller.within(OPEN_DEADLINE_S, "opening", partial(_examine, entry, needs)) for entry in found]
+
+
+def _examine(entry: dict[str, str], needs: Needs | None) -> Finding:
+    keys = [key for key in ("driver", "remote", "remote:driver", "serial", "addr", "uri") if entry.get(key)]
+    args = ",".join(f"{key}={entry[key]}" for key in keys)
+    try:
+        device = Device(args)
+        try:
+            with attempting(f"ask {device.label} what it can do"):
+                outside = bool(needs and needs.outside_transmitter)
+                problem = device.refusal(outside_transmitter=outside) or (needs and _shortfall(device, needs))
+        finally:
+            device.close()
+    except RadioError as error:
+        return Finding(args, entry.get("label", args), False, str(error).rstrip("."))
+    reason = problem or _manner(device, outside)
+    return Finding(
+        args, device.label, not problem, reason, device.rx_channels, device.tx_channels, device.timestamps
+    )
+
+
+def _shortfall(device: Device, needs: Needs) -> str | None:
+    if device.rx_channels < needs.channels:
+        return f"it has receive channels for {device.rx_channels} of the {needs.channels} antennas"
+    for side in (RX, TX) if device.tx_channels and not needs.outside_transmitter else (RX,):
+        if problem := device.out_of_reach(side, 0, needs.center_frequency_hz):
+            return problem
+        top_hz = max((span.maximum() for span in device.handle.getSampleRateRange(side, 0)), default=0.0)
+        if 0 < top_hz < needs.sample_rate_hz:
+            return f"it reaches {top_hz / 1e6:g} MS/s, not {needs.sample_rate_hz / 1e6:g} MS/s"
+    return None
+
+
+def _manner(device: Device, outside: bool) -> str:
+    if outside or not device.tx_channels:
+        manner = "beside an outside transmitter, finding each pulse from its leakage"
+    elif device.timestamps:
+        manner = "with timed bursts and hardware timestamps"
+    else:
+        manner = "without timestamps, finding each pulse from its leakage"
+    return manner + (
+        "; one channel gives power and velocity, but no detections" if device.rx_channels == 1 else ""
+    )

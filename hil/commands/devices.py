@@ -1,0 +1,46 @@
+"""`fixedbeam devices`."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from hil.commands.common import JsonOption, SetOption, report
+
+if TYPE_CHECKING:
+    from drivers.soapy.survey import Finding
+
+
+def command(
+    driver: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Ask only this SoapySDR module, such as uhd.")
+    ] = None,
+    config: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Also check its frequency, rate and channels.")
+    ] = None,
+    overrides: SetOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """List the attached radios, and say whether each can run this radar."""
+    from drivers.soapy.survey import survey
+    from hil.config.load import load_config
+    from hil.hardware import radio_needs
+
+    needs = radio_needs(load_config(config, overrides or ())) if config or overrides else None
+    findings = survey(f"driver={driver}" if driver else "", needs)
+    lines = [line for finding in findings for line in _describe(finding)] or [
+        "No radio was found. Check the cable, and that the radio's SoapySDR module is installed, such as "
+        "soapysdr-module-uhd."
+    ]
+    report({"devices": [asdict(finding) for finding in findings]}, lines, as_json=as_json)
+
+
+def _describe(finding: "Finding") -> list[str]:
+    lines = [finding.label, f'  args = "{finding.args}"']
+    if finding.rx_channels is not None:
+        lines.append(f"  channels: {finding.rx_channels} receive, {finding.tx_channels} transmit")
+    return [
+        *lines,
+        f"  {'can run the radar' if finding.usable else 'cannot run the radar:'} {finding.reason}",
+    ]
