@@ -1,3 +1,25 @@
-"""Only the names in `__all__` are public."""
+"""The ground-echo estimator. Only the names in `__all__` are public.
 
-__all__: list[str] = []
+They load on first use, because reading the configuration or a stored result must not wait for the
+estimator's libraries.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from terrain.dem import ElevationModel
+    from terrain.estimator import Estimate, Survey, estimate
+    from terrain.grid import Grid
+    from terrain.ground import GroundMap
+    from terrain.lobes import Lobe
+
+__all__ = ["ElevationModel", "Estimate", "Grid", "GroundMap", "Lobe", "Survey", "estimate"]
+
+_MODULES = {"ElevationModel": "dem", "Grid": "grid", "GroundMap": "ground", "Lobe": "lobes"}
+
+
+def __getattr__(name: str) -> object:
+    if name not in __all__:
+        raise AttributeError(f"module 'terrain' has no attribute {name!r}")
+    return getattr(import_module(f"terrain.{_MODULES.get(name, 'estimator')}"), name)

@@ -1,6 +1,7 @@
 """A stored terrain result as a radar sees it: where the ground echoes, and how strongly."""
 
 import logging
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
@@ -9,9 +10,10 @@ import h5py
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dsp.arrays import Booleans, Floats
+from dsp.arrays import Array, Booleans, Floats
 from dsp.errors import InputError
 from terrain.classes import MAIN_LOBE
+from terrain.lobes import Lobe
 
 FORMAT = "fixedbeam-terrain"
 FORMAT_VERSION = 1
@@ -24,14 +26,28 @@ def turn_deg(azimuth_deg: ArrayLike, origin_deg: ArrayLike) -> Floats:
     return np.asarray((np.subtract(azimuth_deg, origin_deg) + 180.0) % 360.0 - 180.0)
 
 
+def echo_power(echo_class: Array, horizon_deg: Floats, lobes: Sequence[Lobe], elevation_deg: float) -> Floats:
+    """The relative power of each gate's echo, corrected for range, (azimuth, range); zero where none is.
+
+    It is the angle of the lobe that the gate's ground fills, times the lobe's two-way gain. That takes the
+    ground's cross-section to follow the area that it turns to the radar.
+    """
+    ray, gate = np.nonzero(echo_class >= MAIN_LOBE)
+    met = echo_class[ray, gate] - MAIN_LOBE
+    bottom_deg, top_deg = np.array([lobe.edges_deg(elevation_deg) for lobe in lobes])[met].T
+    low_deg = np.maximum(np.where(gate > 0, horizon_deg[ray, gate - 1], -90.0), bottom_deg)
+    high_deg = np.minimum(horizon_deg[ray, gate], top_deg)
+    power = np.zeros(echo_class.shape)
+    power[ray, gate] = (high_deg - low_deg) * np.array([10 ** (lobe.level_db / 5) for lobe in lobes])[met]
+    return power
+
+
 @dataclass(frozen=True, eq=False)
 class GroundMap:
     """One elevation of a terrain.nc.
 
     `azimuth_deg` (azimuth,) is from true north, and `range_m` (range,) is the slant range of each gate's
-    centre. `power` (azimuth, range) is zero where no echo is expected. Elsewhere it is the angle of the lobe
-    that the gate's ground fills, times the lobe's two-way gain: the echo of ground whose cross-section
-    follows the area that it turns to the radar, corrected for range.
+    centre. `power` (azimuth, range) is as `echo_power` gives it.
     """
 
     elevation_deg: float
@@ -63,19 +79,14 @@ class GroundMap:
     def _read(cls, file: h5py.File, elevation_deg: float) -> Self:
         stored_deg = file["elevation_deg"][:]
         row = int(np.argmin(np.abs(stored_deg - elevation_deg)))
-        offset_deg, width_deg = file["lobe_offset_deg"][:], file["lobe_width_deg"][:]
-        if abs(stored_deg[row] - elevation_deg) > width_deg[0] / 2:
+        lobes = list(
+            map(Lobe, file["lobe_offset_deg"][:], file["lobe_width_deg"][:], file["lobe_level_db"][:])
+        )
+        if abs(stored_deg[row] - elevation_deg) > lobes[0].width_deg / 2:
             _log.warning(
                 "%s has no elevation near %g°; using %g°.", file.filename, elevation_deg, stored_deg[row]
             )
-        codes, horizon_deg = file["echo_class"][row], file["horizon_deg"][:]
-        ray, gate = np.nonzero(codes >= MAIN_LOBE)
-        lobe = codes[ray, gate] - MAIN_LOBE
-        bottom_deg = (stored_deg[row] + offset_deg - width_deg / 2)[lobe]
-        low_deg = np.maximum(np.where(gate > 0, horizon_deg[ray, gate - 1], -90.0), bottom_deg)
-        high_deg = np.minimum(horizon_deg[ray, gate], bottom_deg + width_deg[lobe])
-        power = np.zeros(codes.shape)
-        power[ray, gate] = np.maximum(high_deg - low_deg, 1e-12) * 10 ** (file["lobe_level_db"][:] / 5)[lobe]
+        power = echo_power(file["echo_class"][row], file["horizon_deg"][:], lobes, stored_deg[row])
         step_deg = float(file.attrs["azimuth_step_deg"])
         return cls(float(stored_deg[row]), file["azimuth_deg"][:], step_deg, file["range_m"][:], power)
 
@@ -112,9 +123,9 @@ class GroundMap:
         self, boresight_deg: float, looks_deg: ArrayLike, half_width_deg: float, range_m: ArrayLike
     ) -> Booleans:
         """Whether the map says anything about each cell, (look, range)."""
-        seen = self._rays_near(boresight_deg, looks_deg, half_width_deg).any(axis=1)
+        seen = self._rays_near(boresight_deg, looks_deg, half_width_deg).any(axis=1, keepdims=True)
         centre_m = np.asarray(range_m, dtype=float)
-        return np.asarray(seen[:, None] & (centre_m > 0) & (centre_m <= self.range_m[-1]))
+        return np.asarray(seen & (centre_m > 0) & (centre_m <= self.range_m[-1]))
 
     def _rays_near(self, boresight_deg: float, looks_deg: ArrayLike, half_width_deg: float) -> Booleans:
         """The rays within each look, (look, azimuth). A look narrower than a ray gets the nearest."""

@@ -22,9 +22,7 @@ Elevation = Annotated[float, Field(ge=-90, le=90)]
 TowerHeight = Annotated[float, Field(ge=0, le=20_000)]
 
 
-class SiteSection(Section):
-    """Where the radar stands."""
-
+class _Place(Section):
     name: str = Field(default="", max_length=80)
     """Shown on maps and in the ranking of sites."""
     latitude_deg: Latitude | None = None
@@ -35,8 +33,26 @@ class SiteSection(Section):
     """Height of the antenna above the ground. `terrain` takes 10 m if neither height is given."""
     altitude_m: float | None = Field(default=None, ge=-500, le=30_000)
     """Height of the antenna above sea level, instead of `tower_height_m`."""
+
+
+class SiteSection(_Place):
+    """Where the radar stands."""
+
     boresight_deg: float = 0.0
     """Direction that the antennas face, clockwise from true north."""
+
+
+class CandidateSection(_Place):
+    """Another site to rank. Unless given, its tower and its boresight are as at the site."""
+
+    boresight_deg: float | None = None
+    """Direction that the antennas would face there."""
+
+    @model_validator(mode="after")
+    def _has_a_place(self) -> Self:
+        if self.latitude_deg is None or self.longitude_deg is None:
+            raise ValueError("needs both latitude_deg and longitude_deg")
+        return self
 
 
 class SidelobeSection(Section):
@@ -99,8 +115,8 @@ class TerrainSection(Section):
     """Azimuths, from true north, of the side profiles. Default: the boresight."""
     tower_heights_m: tuple[TowerHeight, ...] = Field(default=(), max_length=50)
     """Further tower heights to rank, at the site and at each candidate."""
-    candidates: tuple[SiteSection, ...] = Field(default=(), max_length=200)
-    """Further sites to rank, each with the keys of `[site]`. What one leaves out is as in `[site]`."""
+    candidates: tuple[CandidateSection, ...] = Field(default=(), max_length=200)
+    """Further sites to rank."""
     compare_margin_db: float = 6.0
     """With `--compare`: a cell has a measured echo if its steady power is this far over the noise."""
 

@@ -1,0 +1,103 @@
+"""Heights at scattered points, gathered from one raster after another."""
+
+import math
+
+import numpy as np
+
+from dsp.arrays import Array, Booleans, Floats, Integers
+from dsp.jit import kernel
+
+LOWEST_M, HIGHEST_M = -500.0, 9000.0
+"""No land lies outside these, so any other value marks a void, whatever the file calls it."""
+
+# What is known of a point; a later raster can only raise it.
+_NOTHING, _EDGE, _VOID, _MEASURED = range(4)
+_TRACE = 1e-6  # a bilinear weight that is only rounding
+
+
+class Heights:
+    """Bilinear heights at some points, (point,).
+
+    A point within a pixel of a raster's edge takes its other neighbours from the raster next to it, so
+    seams leave no step. A void is filled from its rim unless another raster has the point.
+    """
+
+    def __init__(self, latitude_deg: Floats, longitude_deg: Floats) -> None:
+        self.latitude_deg, self.longitude_deg = latitude_deg, longitude_deg
+        self._sum_m = np.zeros(len(latitude_deg))
+        self._weight = np.zeros(len(latitude_deg), np.float32)
+        self._state = np.zeros(len(latitude_deg), np.uint8)
+
+    def unsettled(self, points: Integers) -> Integers:
+        """Those of `points` that another raster could still improve."""
+        return points[self._state[points] < _MEASURED]
+
+    def take(self, raster_m: Array, points: Integers, row: Floats, column: Floats) -> None:
+        """Read `points` at their positions in `raster_m`, where pixel centres are whole numbers."""
+        _interpolate(raster_m, points, row, column, self._sum_m, self._weight, self._state)
+
+    @property
+    def height_m(self) -> Floats:
+        """Above sea level; NaN where no raster covers the point."""
+        # In the very corner of a raster, its last pixel has a weight of a quarter.
+        return np.asarray(self._sum_m / np.where(self._weight > 0.249, self._weight, np.nan))
+
+    @property
+    def void(self) -> Booleans:
+        """Where the height is filled in rather than measured."""
+        return np.asarray(self._state == _VOID)
+
+
+@kernel
+def _filled_m(raster_m: Array, row: int, column: int) -> float:
+    """Inverse-distance mean of the rim in eight directions. Strides grow, so a wide void costs little."""
+    total_m = weight = 0.0
+    for down in (-1, 0, 1):
+        for right in (-1, 0, 1):
+            reach = 1
+            while (down != 0 or right != 0) and (
+                0 <= row + down * reach < raster_m.shape[0]
+                and 0 <= column + right * reach < raster_m.shape[1]
+            ):
+                rim_m = raster_m[row + down * reach, column + right * reach]
+                if LOWEST_M <= rim_m <= HIGHEST_M:
+                    nearness = 1 / (reach * math.hypot(down, right))
+                    total_m += nearness * rim_m
+                    weight += nearness
+                    break
+                reach += 1 + reach // 8
+    return total_m / weight if weight else 0.0
+
+
+@kernel
+def _interpolate(
+    raster_m: Array,
+    points: Integers,
+    row: Floats,
+    column: Floats,
+    sum_m: Floats,
+    weight: Floats,
+    state: Array,
+) -> None:
+    for index, point in enumerate(points):
+        top, left = math.floor(row[index]), math.floor(column[index])
+        total_m = share = 0.0
+        found = _MEASURED
+        for y in range(max(top, 0), min(top + 2, raster_m.shape[0])):
+            for x in range(max(left, 0), min(left + 2, raster_m.shape[1])):
+                part = (1 - abs(row[index] - y)) * (1 - abs(column[index] - x))
+                height_m = float(raster_m[y, x])
+                if not LOWEST_M <= height_m <= HIGHEST_M:
+                    if part < _TRACE:
+                        continue
+                    height_m, found = _filled_m(raster_m, y, x), _VOID
+                total_m += part * height_m
+                share += part
+        if found == _MEASURED and share < 1 - 4 * _TRACE:
+            found = _EDGE
+        if (found == _EDGE and state[point] <= _EDGE) or found == _VOID == state[point]:
+            sum_m[point] += total_m
+            weight[point] += share
+            state[point] = found
+        elif found > state[point] and (found == _MEASURED or share > 0.249):
+            sum_m[point], weight[point], state[point] = total_m, share, found

@@ -1,0 +1,1 @@
+"""An estimate as pictures and map files."""

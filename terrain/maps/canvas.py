@@ -1,0 +1,138 @@
+"""From rays to pixels: a north-up raster, even in latitude and longitude, around the site."""
+
+import io
+import math
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from matplotlib.colors import LightSource
+from PIL import Image
+from scipy.interpolate import RectBivariateSpline
+
+from dsp.arrays import Array, Floats, Integers
+from terrain.classes import MAIN_LOBE
+from terrain.dem import ElevationModel
+from terrain.estimator import Estimate
+from terrain.grid import WGS84
+from terrain.ground import turn_deg
+from terrain.maps.legend import OUTSIDE, palette
+
+_KNOTS = 33  # a side; geodesics are solved at these and interpolated between
+
+
+class Canvas:
+    """Pixels that are square at the site and cover the rays out to `reach_m`, `pixels` on the longer side."""
+
+    def __init__(self, result: Estimate, reach_m: float, pixels: int) -> None:
+        self.result, self.reach_m = result, reach_m
+        grid = result.grid
+        edges_deg = grid.azimuth_deg[:, None] + np.linspace(-0.5, 0.5, 9) * grid.azimuth_step_deg
+        latitude, longitude = grid.locate(edges_deg[..., None], np.linspace(0, 1.02 * reach_m, 5))
+        self.west_deg, self.north_deg = float(longitude.min()), float(latitude.max())
+        self.aspect = 1 / math.cos(math.radians(grid.latitude_deg))
+        height_deg, width_deg = float(np.ptp(latitude)), float(np.ptp(longitude))
+        self.pixel_deg = max(height_deg, width_deg / self.aspect) / pixels
+        """Of latitude; a pixel spans `aspect` times as much longitude."""
+        self.pixel_m = self.pixel_deg * 111_000
+        rows = max(round(height_deg / self.pixel_deg), 2)
+        columns = max(round(width_deg / self.aspect / self.pixel_deg), 2)
+        self.south_deg = self.north_deg - rows * self.pixel_deg
+        self.east_deg = self.west_deg + columns * self.pixel_deg * self.aspect
+        self.latitude_deg = self.north_deg - (np.arange(rows) + 0.5) * self.pixel_deg
+        self.longitude_deg = self.west_deg + (np.arange(columns) + 0.5) * self.pixel_deg * self.aspect
+
+    @classmethod
+    def whole(cls, result: Estimate) -> Self:
+        """All of the rays, at two pixels a gate as far as 800 to 2000 pixels allow."""
+        return cls(result, result.grid.range_m[-1], min(max(4 * result.grid.gates, 800), 2000))
+
+    def classes(self, row: int) -> Array:
+        """The codes at the elevation in `row`, (y, x) uint8. An echo narrower than a pixel still shows."""
+        codes = self._on_ground(self.result.echo_class[row], OUTSIDE)
+        shown = codes.copy()
+        for shift in range(1, math.ceil(self.pixel_m / self.result.grid.step_m)):
+            nearer, here = codes[:, :-shift], shown[:, shift:]
+            echoes = (nearer >= MAIN_LOBE) & (nearer != OUTSIDE) & (here != OUTSIDE)
+            np.copyto(here, nearer, where=echoes & ((here < MAIN_LOBE) | (nearer == MAIN_LOBE)))
+        return np.append(shown, np.uint8(OUTSIDE))[self._point_of_pixel]
+
+    def blockage(self, row: int) -> Floats:
+        """The blockage at the elevation in `row`, (y, x) float32; NaN outside the rays."""
+        values = self._on_ground(self.result.blockage[row], np.nan)
+        return np.append(values, np.float32(np.nan))[self._point_of_pixel]
+
+    def relief(self, model: ElevationModel) -> Array:
+        """The ground lit from the north-west, (y, x, 3) uint8; pale blue at sea level, grey without data."""
+        height_m = model.sample(self.latitude_deg[:, None], self.longitude_deg)[0]
+        down, right = np.nan_to_num(np.gradient(height_m, self.pixel_m))
+        stretch = 0.6 / max(np.percentile(np.hypot(down, right), 98), 0.02)  # gentle country shows too
+        normal = np.stack([-stretch * right, stretch * down, np.ones_like(down)], axis=-1)
+        light = normal @ LightSource(315, 45).direction / np.linalg.norm(normal, axis=-1)
+        colour = np.where((height_m == 0)[..., None], (0.84, 0.92, 1.0), (1.0, 0.99, 0.95))
+        colour[np.isnan(height_m)] = 0.9
+        return np.asarray(255 * colour * np.clip(0.45 + 0.58 * light, 0, 1)[..., None], np.uint8)
+
+    def rings(self) -> list[tuple[str, Floats, Floats]]:
+        """Range rings at round distances, then the outline of the rays: label, latitudes, longitudes.
+
+        A label belongs at its line's first point.
+        """
+        grid = self.result.grid
+        decade_m = 10 ** math.floor(math.log10(self.reach_m / 2))
+        spacing_m = max(size * decade_m for size in (1, 2, 5) if size * decade_m <= self.reach_m / 2 + 1e-6)
+        sector_deg = min(grid.rays * grid.azimuth_step_deg, 360)
+        azimuth_deg = (grid.boresight_deg if sector_deg < 360 else 225) + np.linspace(
+            -0.5, 0.5, 181
+        ) * sector_deg
+        end_m = grid.range_m[-1]
+        radii_m = np.arange(spacing_m, min(1.005 * self.reach_m, end_m - spacing_m / 3), spacing_m)
+        lines = [(radius_m, azimuth_deg, np.full(181, radius_m)) for radius_m in (*radii_m, end_m)]
+        if sector_deg < 360:
+            inward_m = np.linspace(end_m, 0, 20)
+            sides_deg = np.repeat(azimuth_deg[[-1, 0]], len(inward_m))
+            lines[-1] = (end_m, np.r_[azimuth_deg, sides_deg], np.r_[lines[-1][2], inward_m, inward_m[::-1]])
+        return [(f"{radius_m / 1000:.3g} km", *grid.locate(*line)) for radius_m, *line in lines]
+
+    def _on_ground(self, values: Array, beyond: float) -> Array:
+        """Values by gate, (azimuth, range), at the survey's points: slant range is not ground range."""
+        padded = np.pad(values, ((0, 0), (0, 1)), constant_values=beyond)
+        return np.take_along_axis(padded, self.result.gate_of_point, axis=1)
+
+    @cached_property
+    def _point_of_pixel(self) -> Integers:
+        """The flat index of the survey's point nearest each pixel, (y, x); -1 outside the rays."""
+        grid = self.result.grid
+        east_m, north_m = self._offsets_m()
+        azimuth_deg = np.degrees(np.arctan2(east_m, north_m)) % 360
+        rays_deg = grid.azimuth_deg
+        around_deg = np.concatenate([rays_deg[-1:] - 360, rays_deg, rays_deg[:1] + 360])
+        ray = (np.searchsorted((around_deg[1:] + around_deg[:-1]) / 2, azimuth_deg) - 1) % grid.rays
+        point = np.rint(np.hypot(east_m, north_m) / grid.step_m).astype(int)
+        inside = np.abs(turn_deg(azimuth_deg, rays_deg[ray])) <= grid.azimuth_step_deg / 2 + 1e-6
+        return np.where(inside & (point <= grid.gates), ray * (grid.gates + 1) + point, -1)
+
+    def _offsets_m(self) -> tuple[Floats, Floats]:
+        """Each pixel's geodesic from the site as east and north parts, (y, x)."""
+        grid = self.result.grid
+        latitude = np.linspace(self.south_deg, self.north_deg, _KNOTS)
+        longitude = np.linspace(self.west_deg, self.east_deg, _KNOTS)
+        x0, y0, x, y = np.broadcast_arrays(
+            grid.longitude_deg, grid.latitude_deg, longitude, latitude[:, None]
+        )
+        azimuth_deg, _, distance_m = WGS84.inv(x0, y0, x, y)
+        east_m, north_m = (
+            RectBivariateSpline(latitude, longitude, distance_m * part(np.radians(azimuth_deg)))(
+                self.latitude_deg[::-1], self.longitude_deg
+            )[::-1]
+            for part in (np.sin, np.cos)
+        )
+        return east_m, north_m
+
+
+def classes_png(codes: Array, lobes: int) -> bytes:
+    """Codes, (y, x), as a PNG in the classes' colours."""
+    image, encoded = Image.fromarray(codes), io.BytesIO()
+    image.putpalette(palette(lobes).tobytes(), "RGBA")
+    image.save(encoded, "PNG")
+    return encoded.getvalue()

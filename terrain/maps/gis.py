@@ -1,0 +1,91 @@
+"""Files for other map programs: GeoTIFF and KMZ."""
+
+import zipfile
+from html import escape
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+
+import numpy as np
+import rasterio
+
+from dsp.arrays import Array
+from terrain.classes import class_names
+from terrain.maps.canvas import Canvas, classes_png
+from terrain.maps.legend import OUTSIDE, describe, entries, palette
+
+
+def write_classes_tiff(path: Path, canvas: Canvas, row: int) -> None:
+    """`echo_class` at one elevation, with its colours."""
+    lobes = len(canvas.result.lobes)
+    codes = canvas.classes(row)
+    with _create(path, canvas, row, codes, OUTSIDE) as file:
+        file.write_colormap(1, dict(enumerate(map(tuple, palette(lobes).tolist()))))
+        file.update_tags(FIXEDBEAM="echo_class", flag_meanings=" ".join(class_names(lobes)))
+        file.write(codes, 1)
+
+
+def write_blockage_tiff(path: Path, canvas: Canvas, row: int) -> None:
+    """`blockage` at one elevation."""
+    blockage = canvas.blockage(row)
+    with _create(path, canvas, row, blockage, np.nan) as file:
+        file.update_tags(FIXEDBEAM="blockage")
+        file.write(blockage, 1)
+
+
+def _create(path: Path, canvas: Canvas, row: int, band: Array, nodata: float) -> Any:
+    file = rasterio.open(
+        path.absolute(),
+        "w",
+        driver="GTiff",
+        height=band.shape[0],
+        width=band.shape[1],
+        count=1,
+        dtype=band.dtype,
+        nodata=nodata,
+        crs="EPSG:4326",
+        transform=rasterio.Affine(
+            canvas.pixel_deg * canvas.aspect, 0, canvas.west_deg, 0, -canvas.pixel_deg, canvas.north_deg
+        ),
+        compress="deflate",
+    )
+    file.update_tags(elevation_deg=canvas.result.elevations_deg[row])
+    return file
+
+
+def write_kmz(path: Path, canvas: Canvas, name: str) -> None:
+    """The site, and an overlay of the classes for each elevation, the first one shown."""
+    result, grid = canvas.result, canvas.result.grid
+    kml = ElementTree.Element("kml", xmlns="http://www.opengis.net/kml/2.2")
+    legend = "".join(
+        f'<br><span style="color:{colour[:7]}">■</span> {escape(label)}'
+        for label, colour in entries(result)[1:]
+    )
+    document = _add(kml, "Document", name=name, description=f"Ground echoes: {describe(result)}{legend}")
+    position = f"{grid.longitude_deg},{grid.latitude_deg},{result.altitude_m}"
+    _add(_add(document, "Placemark", name=name), "Point", altitudeMode="absolute", coordinates=position)
+    folder = _add(document, "Folder", name="Elevations", open=1)
+    _add(_add(folder, "Style"), "ListStyle", listItemType="radioFolder")
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
+        for row, elevation_deg in enumerate(result.elevations_deg):
+            overlay = _add(folder, "GroundOverlay", name=f"{elevation_deg:g}°", visibility=int(row == 0))
+            _add(overlay, "Icon", href=f"classes_{row}.png")
+            _add(
+                overlay,
+                "LatLonBox",
+                north=canvas.north_deg,
+                south=canvas.south_deg,
+                east=canvas.east_deg,
+                west=canvas.west_deg,
+            )
+        # Readers take the first entry of a KMZ as its document.
+        archive.writestr("doc.kml", ElementTree.tostring(kml, "utf-8", xml_declaration=True))
+        for row in range(len(result.elevations_deg)):
+            archive.writestr(f"classes_{row}.png", classes_png(canvas.classes(row), len(result.lobes)))
+
+
+def _add(parent: ElementTree.Element, tag: str, **children: object) -> ElementTree.Element:
+    element = ElementTree.SubElement(parent, tag)
+    for child, value in children.items():
+        ElementTree.SubElement(element, child).text = str(value)
+    return element

@@ -1,0 +1,48 @@
+"""The colour and the label of each class."""
+
+from itertools import cycle, islice
+
+import numpy as np
+
+from dsp.arrays import Array
+from terrain.classes import CLEAR, MAIN_LOBE, SHADOW
+from terrain.estimator import Estimate
+
+OUTSIDE = 255
+"""The code of a pixel that no ray reaches."""
+
+_MAIN = "#e8190f"
+_SIDELOBES = ("#12a83a", "#1f4bff", "#00d0dc", "#d633d6", "#ffa200", "#8a5a2b")  # the thesis's three first
+_SHADOW_OPACITY = 150  # lets the relief show through
+
+
+def lobe_colours(lobes: int) -> list[str]:
+    """One for each lobe, the main lobe first."""
+    return [_MAIN, *islice(cycle(_SIDELOBES), lobes - 1)]
+
+
+def palette(lobes: int) -> Array:
+    """RGBA for every code, (256, 4) uint8. Clear ground and the outside are transparent."""
+    table = np.zeros((256, 4), np.uint8)
+    table[CLEAR] = (255, 255, 255, 0)
+    table[SHADOW] = (0, 0, 0, _SHADOW_OPACITY)
+    for code, colour in enumerate(lobe_colours(lobes), MAIN_LOBE):
+        table[code] = (*bytes.fromhex(colour[1:]), 255)
+    return table
+
+
+def entries(result: Estimate) -> list[tuple[str, str]]:
+    """The label and the colour, #rrggbbaa, of each code in order."""
+    sidelobes = (f"Sidelobe {k} echo ({lobe.offset_deg:+.3g}°)" for k, lobe in enumerate(result.lobes[1:], 1))
+    labels = ["Clear", "Shadow", "Main-lobe echo", *sidelobes]
+    colours = palette(len(result.lobes))
+    return [(label, "#" + colours[code].tobytes().hex()) for code, label in enumerate(labels)]
+
+
+def describe(result: Estimate) -> str:
+    """The antenna and the atmosphere in a line."""
+    return (
+        f"antenna {result.tower_height_m:.1f} m above the ground and "
+        f"{result.altitude_m:.1f} m above sea level, {result.lobes[0].width_deg:.3g}° beam, "
+        f"k = {result.k_factor:.3g}"
+    )
