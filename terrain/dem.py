@@ -44,7 +44,7 @@ class ElevationModel:
         square = _square_of(heights.latitude_deg, heights.longitude_deg)
         order = np.argsort(square, kind="stable")
         numbers = np.flatnonzero(counts := np.bincount(square))
-        groups = dict(zip(numbers.tolist(), np.split(order, np.cumsum(counts[numbers])[:-1]), strict=True))
+        groups = dict(zip(numbers.tolist(), np.split(order, np.cumsum(counts[numbers])[:-1]), strict=False))
         for source in self._sources:
             mine = {_number(*corner) for corner in source.squares} & groups.keys()
             if mine and len(points := heights.unsettled(np.concatenate([groups[n] for n in mine]))):

@@ -14,21 +14,26 @@ from dsp.arrays import Array, Floats, Integers
 from terrain.classes import MAIN_LOBE
 from terrain.dem import ElevationModel
 from terrain.estimator import Estimate
-from terrain.grid import WGS84
-from terrain.ground import turn_deg
-from terrain.maps.legend import OUTSIDE, palette
+from terrain.grid import WGS84, Grid
+from terrain.maps.legend import OUTSIDE
 
 _KNOTS = 33  # a side; geodesics are solved at these and interpolated between
+_MARGIN = 0.025
+_STRIP_ROWS = 64  # worked on at once, which keeps the temporaries small
 
 
 class Canvas:
     """Pixels that are square at the site and cover the rays out to `reach_m`, `pixels` on the longer side."""
 
     def __init__(self, result: Estimate, reach_m: float, pixels: int) -> None:
-        self.result, self.reach_m = result, reach_m
+        self.result, self.reach_m, self.pixels = result, reach_m, pixels
         grid = result.grid
         edges_deg = grid.azimuth_deg[:, None] + np.linspace(-0.5, 0.5, 9) * grid.azimuth_step_deg
-        latitude, longitude = grid.locate(edges_deg[..., None], np.linspace(0, 1.02 * reach_m, 5))
+        latitude, longitude = grid.locate(edges_deg[..., None], np.linspace(0, reach_m, 5))
+        latitude, longitude = (
+            np.array([part.min(), part.max()]) + np.ptp(part) * np.array([-_MARGIN, _MARGIN])
+            for part in (latitude, longitude)
+        )
         self.west_deg, self.north_deg = float(longitude.min()), float(latitude.max())
         self.aspect = 1 / math.cos(math.radians(grid.latitude_deg))
         height_deg, width_deg = float(np.ptp(latitude)), float(np.ptp(longitude))
@@ -103,36 +108,38 @@ class Canvas:
     def _point_of_pixel(self) -> Integers:
         """The flat index of the survey's point nearest each pixel, (y, x); -1 outside the rays."""
         grid = self.result.grid
-        east_m, north_m = self._offsets_m()
-        azimuth_deg = np.degrees(np.arctan2(east_m, north_m)) % 360
-        rays_deg = grid.azimuth_deg
-        around_deg = np.concatenate([rays_deg[-1:] - 360, rays_deg, rays_deg[:1] + 360])
-        ray = (np.searchsorted((around_deg[1:] + around_deg[:-1]) / 2, azimuth_deg) - 1) % grid.rays
-        point = np.rint(np.hypot(east_m, north_m) / grid.step_m).astype(int)
-        inside = np.abs(turn_deg(azimuth_deg, rays_deg[ray])) <= grid.azimuth_step_deg / 2 + 1e-6
-        return np.where(inside & (point <= grid.gates), ray * (grid.gates + 1) + point, -1)
-
-    def _offsets_m(self) -> tuple[Floats, Floats]:
-        """Each pixel's geodesic from the site as east and north parts, (y, x)."""
-        grid = self.result.grid
         latitude = np.linspace(self.south_deg, self.north_deg, _KNOTS)
         longitude = np.linspace(self.west_deg, self.east_deg, _KNOTS)
         x0, y0, x, y = np.broadcast_arrays(
             grid.longitude_deg, grid.latitude_deg, longitude, latitude[:, None]
         )
         azimuth_deg, _, distance_m = WGS84.inv(x0, y0, x, y)
-        east_m, north_m = (
-            RectBivariateSpline(latitude, longitude, distance_m * part(np.radians(azimuth_deg)))(
-                self.latitude_deg[::-1], self.longitude_deg
-            )[::-1]
+        # Unlike azimuth and distance, a geodesic's east and north parts are smooth through the site.
+        parts = [
+            RectBivariateSpline(latitude, longitude, distance_m * part(np.radians(azimuth_deg)))
             for part in (np.sin, np.cos)
-        )
-        return east_m, north_m
+        ]
+        strips = [
+            _nearest_point(grid, *(part(strip, self.longitude_deg) for part in parts))
+            for strip in np.array_split(self.latitude_deg[::-1], len(self.latitude_deg) // _STRIP_ROWS + 1)
+        ]
+        return np.concatenate(strips)[::-1]
 
 
-def classes_png(codes: Array, lobes: int) -> bytes:
-    """Codes, (y, x), as a PNG in the classes' colours."""
+def _nearest_point(grid: Grid, east_m: Floats, north_m: Floats) -> Integers:
+    azimuth_deg = np.degrees(np.arctan2(-east_m, -north_m)) + 180
+    around_deg = np.r_[grid.azimuth_deg[-1] - 360, grid.azimuth_deg, grid.azimuth_deg[0] + 360]
+    nearest = np.searchsorted((around_deg[1:] + around_deg[:-1]) / 2, azimuth_deg)
+    point = np.rint(np.hypot(east_m, north_m) / grid.step_m).astype(int)
+    inside = (np.abs(azimuth_deg - around_deg[nearest]) <= grid.azimuth_step_deg / 2 + 1e-6) & (
+        point <= grid.gates
+    )
+    return np.where(inside, (nearest - 1) % grid.rays * (grid.gates + 1) + point, -1).astype(np.int32)
+
+
+def indexed_png(codes: Array, colours: Array) -> bytes:
+    """Codes, (y, x) uint8, as a PNG in `colours`, (256, 4)."""
     image, encoded = Image.fromarray(codes), io.BytesIO()
-    image.putpalette(palette(lobes).tobytes(), "RGBA")
+    image.putpalette(colours.tobytes(), "RGBA")
     image.save(encoded, "PNG")
     return encoded.getvalue()

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -21,6 +22,7 @@ Panel = tuple[Canvas, Array]
 
 _PANEL_PIXELS = 720
 _LEGEND_ENTRIES = 24
+_BLOCKED: dict[str, Any] = {"color": "black", "alpha": 0.13, "linewidth": 0}
 
 
 def map_panels(result: Estimate, model: ElevationModel) -> list[Panel]:
@@ -59,7 +61,9 @@ def draw_profile(path: Path, result: Estimate, row: int, ray: int, name: str) ->
     for panel, reach_m in enumerate((grid.range_m[-1], _near_m(result)), 1):
         _profile(figure.add_subplot(2, 1, panel), result, row, ray, int(reach_m / grid.step_m + 1.5))
     figure.axes[-1].set_xlabel("Distance along the ground (km)")
-    _save(figure, path, _patches(result)[SHADOW:])
+    _save(
+        figure, path, [*_patches(result)[SHADOW:], Patch(label="Blocked part of the main lobe", **_BLOCKED)]
+    )
 
 
 def _profile(axes: Axes, result: Estimate, row: int, ray: int, points: int) -> None:
@@ -83,7 +87,7 @@ def _profile(axes: Axes, result: Estimate, row: int, ray: int, points: int) -> N
         bottom, cut, top = (height_m(np.asarray(angle)) for angle in (bottom_deg, open_deg, top_deg))
         axes.fill_between(distance_km, cut, top, color=colour, alpha=0.25, linewidth=0)
         if lobe == 0:
-            axes.fill_between(distance_km, bottom, cut, color="black", alpha=0.13, linewidth=0)
+            axes.fill_between(distance_km, bottom, cut, **_BLOCKED)
         echoes = codes == MAIN_LOBE + lobe
         axes.plot(distance_km[echoes], ground_m[echoes], ".", color=colour, markersize=6, zorder=4)
     axes.fill_between(distance_km, floor_m, ground_m, facecolor="#d8ccb0", edgecolor="#7a6a48", zorder=2)

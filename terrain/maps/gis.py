@@ -11,7 +11,7 @@ import rasterio
 
 from dsp.arrays import Array
 from terrain.classes import class_names
-from terrain.maps.canvas import Canvas, classes_png
+from terrain.maps.canvas import Canvas, indexed_png
 from terrain.maps.legend import OUTSIDE, describe, entries, palette
 
 
@@ -81,7 +81,9 @@ def write_kmz(path: Path, canvas: Canvas, name: str) -> None:
         # Readers take the first entry of a KMZ as its document.
         archive.writestr("doc.kml", ElementTree.tostring(kml, "utf-8", xml_declaration=True))
         for row in range(len(result.elevations_deg)):
-            archive.writestr(f"classes_{row}.png", classes_png(canvas.classes(row), len(result.lobes)))
+            archive.writestr(
+                f"classes_{row}.png", indexed_png(canvas.classes(row), palette(len(result.lobes)))
+            )
 
 
 def _add(parent: ElementTree.Element, tag: str, **children: object) -> ElementTree.Element:

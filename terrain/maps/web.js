@@ -144,6 +144,15 @@ function showPosition(event) {
   byId("position").textContent = `${latitude.toFixed(5)}°, ${longitude.toFixed(5)}° ·`;
 }
 
+function showLegend() {
+  byId("legend").replaceChildren();
+  for (const [label, colour] of data.layers[byId("layer").selectedIndex].legend) {
+    const row = byId("legend").appendChild(document.createElement("div"));
+    row.appendChild(document.createElement("i")).style.background = colour;
+    row.append(label);
+  }
+}
+
 let grip = null;
 canvas.onpointerdown = (event) => {
   grip = event;
@@ -180,9 +189,6 @@ byId("name").textContent = data.name;
 byId("summary").textContent = data.summary;
 for (const picture of [data.relief, ...data.layers]) picture.image = load(picture.url);
 for (const layer of data.layers) byId("layer").add(new Option(layer.label));
-for (const [label, colour] of data.legend) {
-  const row = byId("legend").appendChild(document.createElement("div"));
-  row.appendChild(document.createElement("i")).style.background = colour;
-  row.append(label);
-}
+byId("layer").onchange = showLegend;
+showLegend();
 fit();

@@ -7,36 +7,33 @@ from importlib.resources import files
 from pathlib import Path
 
 import numpy as np
+from matplotlib import colormaps
 from numpy.typing import ArrayLike
 from PIL import Image
 
 from dsp.arrays import Array, Floats
 from terrain.dem import ElevationModel
-from terrain.maps.canvas import Canvas, classes_png
-from terrain.maps.legend import describe, entries
+from terrain.maps.canvas import Canvas, indexed_png
+from terrain.maps.legend import describe, entries, palette
 
 _RELIEF_PIXELS = 1200
+_BLOCKAGE_STEPS = (0.01, 0.1, 0.25, 0.5, 0.75, 0.99)
 
 
 def write_html(path: Path, canvas: Canvas, model: ElevationModel, name: str) -> None:
-    """A map to pan and zoom, with a layer for each elevation."""
+    """A map to pan and zoom, with the echoes and the blockage at each elevation."""
     result = canvas.result
-    backdrop, relief = Canvas(result, canvas.reach_m, _RELIEF_PIXELS), io.BytesIO()
+    backdrop = Canvas(result, canvas.reach_m, min(_RELIEF_PIXELS, canvas.pixels))
+    relief = io.BytesIO()
     Image.fromarray(_in_mercator(backdrop, backdrop.relief(model))).save(relief, "JPEG", quality=80)
-    layers = [
-        classes_png(_in_mercator(canvas, canvas.classes(row)), len(result.lobes))
-        for row in range(len(result.elevations_deg))
-    ]
     data = {
         "name": name,
         "summary": describe(result),
         "site": _world(result.grid.latitude_deg, result.grid.longitude_deg).tolist(),
-        "legend": entries(result),
         "rings": [(label, _world(*ring).round(9).tolist()) for label, *ring in canvas.rings()],
         "relief": _picture(backdrop, "jpeg", relief.getvalue()),
         "layers": [
-            {"label": f"{elevation_deg:g}°", **_picture(canvas, "png", layer)}
-            for elevation_deg, layer in zip(result.elevations_deg, layers, strict=True)
+            layer(canvas, row) for layer in (_echoes, _blockage) for row in range(len(result.elevations_deg))
         ],
     }
     folder = files("terrain.maps")
@@ -45,6 +42,28 @@ def write_html(path: Path, canvas: Canvas, model: ElevationModel, name: str) -> 
     )
     # Without a "<", no name can end the script element.
     path.write_text(page.replace("@DATA@", json.dumps(data).replace("<", "\\u003c")), "utf-8")
+
+
+def _echoes(canvas: Canvas, row: int) -> dict[str, object]:
+    result = canvas.result
+    png = indexed_png(_in_mercator(canvas, canvas.classes(row)), palette(len(result.lobes)))
+    label = f"Echoes, {result.elevations_deg[row]:g}°"
+    return {"label": label, "legend": entries(result), **_picture(canvas, "png", png)}
+
+
+def _blockage(canvas: Canvas, row: int) -> dict[str, object]:
+    colours = np.zeros((256, 4), np.uint8)
+    colours[1 : len(_BLOCKAGE_STEPS) + 1] = colormaps["YlOrRd"](
+        np.linspace(0.1, 1, len(_BLOCKAGE_STEPS)), 0.8, True
+    )
+    steps = np.digitize(np.nan_to_num(canvas.blockage(row)), _BLOCKAGE_STEPS).astype(np.uint8)
+    legend = [
+        (f"{share:.0%} of the beam or more", "#" + colours[step].tobytes().hex())
+        for step, share in enumerate(_BLOCKAGE_STEPS, 1)
+    ]
+    png = indexed_png(_in_mercator(canvas, steps), colours)
+    label = f"Blockage, {canvas.result.elevations_deg[row]:g}°"
+    return {"label": label, "legend": legend, **_picture(canvas, "png", png)}
 
 
 def _world(latitude_deg: ArrayLike, longitude_deg: ArrayLike) -> Floats:

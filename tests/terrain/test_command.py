@@ -115,12 +115,23 @@ def test_html_holds_all_it_shows(out):
     assert not re.search(r"(src|href)=\"(?!data:)", page)
     data = json.loads(re.search(r'type="application/json">(.*?)</script>', page)[1])
     assert data["name"] == NAME
-    assert [layer["label"] for layer in data["layers"]] == ["0.6°", "5°"]
-    png = base64.b64decode(data["layers"][0]["url"].partition(",")[2])
+    assert [layer["label"] for layer in data["layers"]] == [
+        "Echoes, 0.6°",
+        "Echoes, 5°",
+        "Blockage, 0.6°",
+        "Blockage, 5°",
+    ]
     mercator = Transformer.from_crs("EPSG:4326", "EPSG:3857", always_xy=True)
-    for azimuth_deg, range_m, _, colour in PLACES:
+
+    def shown(layer, azimuth_deg, range_m):
         x, y = np.array(mercator.transform(*place(azimuth_deg, range_m))) / (2 * np.pi * 6378137)
-        assert colour_at(png, data["layers"][0]["box"], 0.5 + x, 0.5 - y) == colour
+        return colour_at(base64.b64decode(layer["url"].partition(",")[2]), layer["box"], 0.5 + x, 0.5 - y)
+
+    echoes, _, blockage, _ = data["layers"]
+    for azimuth_deg, range_m, _, colour in PLACES:
+        assert shown(echoes, azimuth_deg, range_m) == colour
+    assert "#" + bytes(shown(blockage, 53, 8000)).hex() == dict(blockage["legend"])["99% of the beam or more"]
+    assert shown(blockage, 37, 8000)[3] == 0
 
 
 @pytest.mark.parametrize("kind", ["map_{}deg.png", "profile_{}deg_az53.png"])

@@ -143,7 +143,7 @@ def test_lobes_from_a_pattern_table(tmp_path, mark, encoding):
 
 def test_lobes_from_a_vendors_file(shared_data):
     main, *sides = plan(f"terrain.pattern_file='{shared_data}/antenna/SV460-SF2SNM_0920_00T.msi'").lobes
-    assert main.width_deg == pytest.approx(29, abs=1)
+    assert main.width_deg == pytest.approx(14 + 13.6, abs=0.1)  # its 3 dB rows; the header says 29°
     assert sides
     assert all(-90 < lobe.offset_deg < -29 and lobe.level_db < -10 for lobe in sides)
 
