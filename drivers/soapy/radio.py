@@ -167,7 +167,8 @@ class SoapyRadio:
     def _open_stream(self, earlier_origin: int) -> Stream:
         self._require_interlock()
         self._stream = stream = Stream(self._rig, self._plan, self._keying, self._lose)
-        start_s = _START_S * 2**self._failures
+        # After a restart, bursts that the radio still holds must not fall among the quiet pulses.
+        start_s = _START_S * 2**self._failures + (self._rig.settings.lead_s if self._failures else 0.0)
         self._within(_SET_UP_DEADLINE_S, "starting its streams", lambda: stream.open(start_s, earlier_origin))
         return stream
 
@@ -194,14 +195,23 @@ class SoapyRadio:
         self._require_interlock()
         if time.monotonic() - self._locks_read_s >= _SENSOR_PERIOD_S:
             self._locks_read_s = time.monotonic()
-            if self._module_log:
-                self._module_log.pass_on()
-            try:
-                self._read_locks()
-            except RadioError as error:
-                raise Stall(str(error)) from None
-            if self._locks.unlocked:
-                raise Stall(f"Lost the lock of {self._locks.unlocked}.")
+            self._check_sensors()
+        self._check_pulses_get_out()
+
+    def _check_sensors(self) -> None:
+        if self._module_log:
+            self._module_log.pass_on()
+        try:
+            self._read_locks()
+            in_step = self._within(_COMMAND_DEADLINE_S, "reading its clock", self._rig.in_step)
+        except RadioError as error:
+            raise Stall(str(error)) from None
+        if self._locks.unlocked:
+            raise Stall(f"Lost the lock of {self._locks.unlocked}.")
+        if not in_step:
+            raise Stall("The radios' clocks have parted.")
+
+    def _check_pulses_get_out(self) -> None:
         if not (self._keying.wanted.is_set() or self._rig.outside):
             self._heard, self._unheard_from = False, self._counted
         front_end = self._keying.front_end
@@ -246,7 +256,7 @@ class SoapyRadio:
                 self._fault = f"{stall} {_MOST_FAILURES} restarts did not help. Check the radio and its link."
                 raise RadioError(self._fault)
             log.warning("%s", self._fault)
-            self._within(_SET_UP_DEADLINE_S, "locking again", self._rig.recover)
+            self._within(_SET_UP_DEADLINE_S, "locking again", self._rig.synchronise)
             try:
                 return self._continue_from(earlier, self._open_stream(earlier.origin))
             except Stall as again:

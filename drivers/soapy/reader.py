@@ -102,8 +102,7 @@ class Reader:
             self._gap = self._gap or ("timestamp jump" if run.tick > held.stop else "frozen timestamp")
             return None
         if self._delivered is not None and held.tick < self._delivered:
-            self._gap = self._gap or "timestamp jump"  # the clock was set back
-            return None
+            raise Stall(f"The clock of {self._device.label} has been set back.")
         gap, self._gap, self._delivered = self._gap, None, held.stop
         return Run(held.tick, held.samples, gap)
 

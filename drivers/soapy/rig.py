@@ -84,11 +84,8 @@ class Rig:
         with attempting("read the radio's sample format"):
             formats = {d.sample_format(RX, c) for d, side, c in self._in_use() if side == RX}
         self.rx_format = formats.pop() if len(formats) == 1 else SampleFormat()
-        self._await_locks()
-        if len(self.devices) > 1:
-            with attempting("set the radios' clocks"):
-                timing.set_common_time(self.devices, 0.5e9 / self.rate_hz)
-        elif not self.timed:
+        self.synchronise()
+        if not self.timed:
             self._notes.append(f"{first.label} does not time the pulses, so each is found from its leakage.")
         delivered = SampleFormat() if self.outside else self.rx_format  # outside pulses are resampled
         return Tuning(
@@ -200,7 +197,8 @@ class Rig:
         unlocked = next((name for name, locked in (clock | lo).items() if locked is False), None)
         return Locks(_all_locked(clock), _all_locked(lo), unlocked)
 
-    def _await_locks(self) -> None:
+    def synchronise(self) -> None:
+        """Wait for the locks, and give several devices one time."""
         if unlocked := self.locks().unlocked:
             wait_for(
                 f"{unlocked} to lock",
@@ -208,13 +206,14 @@ class Rig:
                 _LOCK_DEADLINE_S,
                 "Check the 10 MHz cable and its level, radio.clock_source and radio.center_frequency_hz.",
             )
+        if len(self.devices) > 1:
+            with attempting("set the radios' clocks"):
+                timing.set_common_time(self.devices, self.rate_hz)
 
-    def recover(self) -> None:
-        """Before a restart: wait for the locks, and set the clocks again if they have parted."""
-        self._await_locks()
-        with attempting("set the radios' clocks"):
-            if len(self.devices) > 1 and not timing.in_step(self.devices, 0.5e9 / self.rate_hz):
-                timing.set_common_time(self.devices, 0.5e9 / self.rate_hz)
+    def in_step(self) -> bool:
+        """Whether the devices' clocks still agree. One that has leapt looks just like lost samples."""
+        with attempting("compare the radios' clocks"):
+            return len(self.devices) == 1 or timing.in_step(self.devices, self.rate_hz)
 
     def now(self) -> int:
         """The first device's clock, in samples."""

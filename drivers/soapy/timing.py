@@ -31,7 +31,7 @@ def choose_sources(device: Device, clock_source: str | None, time_source: str | 
         handle.setTimeSource(device.choice("time_source", time_source, handle.listTimeSources()))
 
 
-def set_common_time(devices: Sequence[Device], tolerance_ns: float) -> None:
+def set_common_time(devices: Sequence[Device], rate_hz: float) -> None:
     """Zero every clock on the same edge, and prove on a later edge that they agree."""
     for _ in range(_ATTEMPTS):  # a busy computer can let an edge pass between two devices
         _await_edge(devices[:1])
@@ -39,7 +39,7 @@ def set_common_time(devices: Sequence[Device], tolerance_ns: float) -> None:
             device.handle.setHardwareTime(0, "PPS")
         _await_edge(devices)  # takes the new time, but may still record the old
         _await_edge(devices)
-        if in_step(devices, tolerance_ns):
+        if in_step(devices, rate_hz):
             return
     raise RadioError(
         f"The radios' clocks still disagree after being set {_ATTEMPTS} times on the pulse per second. Feed "
@@ -47,11 +47,11 @@ def set_common_time(devices: Sequence[Device], tolerance_ns: float) -> None:
     )
 
 
-def in_step(devices: Sequence[Device], tolerance_ns: float) -> bool:
-    """Whether all devices gave the last edge the same time."""
+def in_step(devices: Sequence[Device], rate_hz: float) -> bool:
+    """Whether all devices gave the last edge the same time, to half a sample."""
     for _ in range(2):  # an edge can come between the readings, but not twice running
         times_ns = [_last_edge_ns(device) for device in devices]
-        if max(times_ns) - min(times_ns) <= tolerance_ns:
+        if max(times_ns) - min(times_ns) <= 0.5e9 / rate_hz:
             return True
     return False
 

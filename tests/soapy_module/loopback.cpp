@@ -62,7 +62,7 @@ public:
         if (options.flag("clock_restarts")) counterOffset = -now;
         if (reinterpret_cast<Stream *>(handle)->side == SOAPY_SDR_TX) {
             txActive = true;
-            txEnd = -1;
+            if (stamps) txEnd = -1;
             events_.clear();
             note("tx_on");
             return 0;
@@ -185,6 +185,7 @@ private:
             return SOAPY_SDR_TIMEOUT;
         }
         if (due("clock_reset", heard)) counterOffset = -position_;
+        if (due("clock_leap", heard)) counterOffset += skip();
         if (due("freeze", heard)) frozenReads_ = 3;
         if (due("jump", heard)) position_ += skip();
         const bool full = air->now() > position_ + bufferTicks(), corrupt = due("corrupt", heard);

@@ -1,0 +1,25 @@
+import os
+
+import pytest
+
+from drivers.soapy.binding import soapy
+from dsp.errors import InputError
+from tests.soapy_module.build import ToolsMissing, build_module
+from tests.soapy_module.loopback import Bench
+
+
+@pytest.fixture(scope="session")
+def loopback_module(missing):
+    """SoapySDR reads its search path once, when it first looks for a device."""
+    try:
+        soapy()
+        os.environ["SOAPY_SDR_PLUGIN_PATH"] = str(build_module())
+    except (InputError, ToolsMissing) as error:
+        missing(str(error))
+
+
+@pytest.fixture
+def bench(loopback_module, tmp_path_factory):
+    bench = Bench(tmp_path_factory.mktemp("bench"))
+    yield bench
+    bench.close()
