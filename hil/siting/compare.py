@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
-import h5py
 import numpy as np
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
@@ -17,7 +16,9 @@ from dsp.errors import InputError
 from dsp.units import decibels
 from hil.config.load import load_config
 from hil.config.root import Config
-from recordings.text import require_file
+from recordings.formats import CAPTURE
+from recordings.hdf5 import format_of
+from recordings.products import Products
 from terrain.grid import WGS84
 from terrain.ground import GroundMap
 
@@ -41,49 +42,36 @@ class Measurement:
 
 def measure(path: Path, config: Config, *, scratch: Path) -> Measurement:
     """Read a products file, or a capture after processing it in the folder `scratch`."""
-    require_file(path)
-    try:
-        with h5py.File(path, "r") as file:
-            if file.attrs.get("format") == "fixedbeam-products":
-                return _measure_products(file, config)
-    except (OSError, KeyError):
-        pass
-    with tempfile.TemporaryDirectory(dir=scratch, prefix=".partial-") as folder:
-        from hil.reprocessing import reprocess_to_file
+    if format_of(path) == CAPTURE.name:
+        from hil.reprocessing import reprocess_to_file  # slow to import
 
-        reprocess_to_file([path], products := Path(folder) / "products.h5")
-        return measure(products, config, scratch=scratch)
-
-
-def _measure_products(file: h5py.File, config: Config) -> Measurement:
-    radar = load_config(stored=file.attrs["configuration"])
-    if len(file["power_db"]) == 0:
-        raise InputError("The recording holds no whole dwell. Compare with a longer one.")
-    if "clutter_db" in file:
-        looks_deg, power = file["azimuth_deg"][:], _mean_power(file["clutter_db"])
-        half_width_deg = radar.geometry().azimuth_resolution_deg
-    else:
-        _log.warning("The recording was processed without the clutter filter: comparing by range alone.")
-        looks_deg, power = np.zeros(1), _mean_power(file["power_db"])[None]
-        half_width_deg = radar.array.beamwidth_deg / 2
-    return Measurement(
-        _boresight_deg(radar, config),
-        looks_deg,
-        half_width_deg,
-        file["range_m"][:],
-        decibels(power) - decibels(_mean_power(file["noise_db"])),
-        config.terrain.compare_margin_db,
-    )
+        with tempfile.TemporaryDirectory(dir=scratch, prefix=".partial-") as folder:
+            reprocess_to_file([path], processed := Path(folder) / "products.h5")
+            return measure(processed, config, scratch=scratch)
+    with Products(path) as products:
+        header, radar = products.header, load_config(stored=products.header.configuration)
+        if len(products) == 0:
+            raise InputError("The recording holds no whole dwell. Compare with a longer one.")
+        if "clutter_db" in products:
+            looks_deg, half_width_deg = header.azimuth_deg, header.look_half_width_deg
+            steady_db = _mean_db(products, "clutter_db")
+        else:
+            _log.warning("The recording was processed without the clutter filter: comparing by range alone.")
+            looks_deg, half_width_deg = np.zeros(1), radar.array.beamwidth_deg / 2
+            steady_db = _mean_db(products, "power_db")[None]
+        over_noise_db = steady_db - _mean_db(products, "noise_db")
+    boresight_deg, margin_db = _boresight_deg(radar, config), config.terrain.compare_margin_db
+    return Measurement(boresight_deg, looks_deg, half_width_deg, header.range_m, over_noise_db, margin_db)
 
 
-def _mean_power(decibel_rows: h5py.Dataset) -> Floats:
-    """The mean over dwells of a power in dB, leaving out NaN; a few dwells at a time, as they may be many."""
-    total, count = np.zeros((2, *decibel_rows.shape[1:]))
-    for first in range(0, len(decibel_rows), _DWELLS_AT_ONCE):
-        power = 10 ** (decibel_rows[first : first + _DWELLS_AT_ONCE].astype(float) / 10)
+def _mean_db(products: Products, name: str) -> Floats:
+    """The mean power over the dwells, leaving out NaN; a few dwells at a time, as they may be many."""
+    total = count = 0
+    for first in range(0, len(products), _DWELLS_AT_ONCE):
+        power = 10 ** (products.array(name, slice(first, first + _DWELLS_AT_ONCE)).astype(float) / 10)
         total += np.nansum(power, axis=0)
         count += np.sum(~np.isnan(power), axis=0)
-    return np.asarray(total / np.maximum(count, 1))
+    return decibels(total / np.maximum(count, 1))
 
 
 def _boresight_deg(radar: Config, config: Config) -> float:

@@ -1,5 +1,6 @@
 """PNG pictures: the classes over shaded relief, and the side profile of a ray."""
 
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -116,4 +117,6 @@ def _patches(result: Estimate) -> list[Patch]:
 
 def _save(figure: Figure, path: Path, legend: list[Patch]) -> None:
     figure.legend(handles=legend[:_LEGEND_ENTRIES], loc="outside lower center", ncols=6, frameon=False)
-    figure.savefig(path, format="png")
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in a script that the font lacks
+        figure.savefig(path, format="png")

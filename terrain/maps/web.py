@@ -78,7 +78,7 @@ def _in_mercator(canvas: Canvas, image: Array) -> Array:
     edges = _world(canvas.north_deg - np.arange(rows + 1) * canvas.pixel_deg, 0.0)[:, 1]
     count = int(np.ceil((edges[-1] - edges[0]) / np.diff(edges).min()))  # enough to lose no row
     centres = edges[0] + (np.arange(count) + 0.5) / count * (edges[-1] - edges[0])
-    return image.take(np.searchsorted(edges, centres) - 1, axis=0)
+    return np.asarray(image[np.searchsorted(edges, centres) - 1])
 
 
 def _picture(canvas: Canvas, kind: str, encoded: bytes) -> dict[str, object]:
