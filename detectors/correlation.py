@@ -14,6 +14,7 @@ from dsp.limits import MAX_CHANNELS, require_at_most
 Rho = complex | str | Sequence[complex | str] | Array
 
 _SMALLEST_EIGENVALUE = 1e-9
+_WEAKEST = 1e-6
 
 
 def correlation_matrix(rho: Rho, antennas: int | None = None) -> Complexes:
@@ -59,6 +60,11 @@ def checked_correlation(correlation: ArrayLike) -> Complexes:
             f"not positive definite; one eigenvalue is {smallest:.3g}). Bring the values closer to zero."
         )
     return matrix
+
+
+def is_correlated(correlation: Complexes) -> bool:
+    """Whether any pair's correlation is more than rounding."""
+    return bool(np.abs(np.triu(correlation, 1)).max() >= _WEAKEST)
 
 
 def _numbers(rho: Rho) -> list[complex]:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from detectors.correlation import checked_correlation
-from detectors.laws import GaussianLaw, Law
+from detectors.laws import GaussianLaw, Law, checked_probability
 from dsp.arrays import Complexes, Floats
 from dsp.errors import InputError
 
@@ -18,6 +18,10 @@ Power = Literal["estimated", "known"]
 Method = Literal["exact", "gaussian"]
 
 MOST_PULSES = 10**9
+
+
+class OutOfReachError(InputError):
+    """No number of pulses gives the PD that was asked for."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,7 +111,7 @@ class Detector(ABC):
             low, high = max(low // 2, self.fewest_pulses), low
         while margin(high) < 0:
             if high == MOST_PULSES:
-                raise InputError(
+                raise OutOfReachError(
                     f"Even {MOST_PULSES:,} pulses do not reach pd = {pd:g} at pfa = {pfa:g}. The target "
                     "must be more strongly correlated, or more like what the detector expects."
                 )
@@ -147,10 +151,3 @@ class Detector(ABC):
     @abstractmethod
     def _law(self, covariance: Complexes, pulses: float) -> Law:
         """The variable's distribution when this is the true covariance."""
-
-
-def checked_probability(value: float, name: str) -> float:
-    """A probability strictly between 0 and 1."""
-    if not 0 < value < 1:
-        raise InputError(f"{name} = {value:g} must lie between 0 and 1, such as 1e-5 or 0.9.")
-    return value

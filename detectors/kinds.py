@@ -3,16 +3,13 @@
 from importlib import import_module
 from typing import Literal, get_args
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from detectors.correlation import checked_correlation
+from detectors.correlation import checked_correlation, is_correlated
 from detectors.detector import Detector, Method, Power
 from dsp.errors import InputError
 
 Kind = Literal["optimal", "majority", "fusion", "coherence"]
-
-WEAKEST_CORRELATION = 1e-6
 
 # Imported on demand, since all but the first load the compiler.
 _CLASSES = {
@@ -46,7 +43,7 @@ def make_detector(
             f"The {kind} detector needs at least {chosen.fewest_antennas} antennas, not {len(matrix)}. "
             + ("Use optimal or coherence." if len(matrix) == 2 else "Add an antenna.")
         )
-    if chosen.needs_correlation and np.abs(np.triu(matrix, 1)).max() < WEAKEST_CORRELATION:
+    if chosen.needs_correlation and not is_correlated(matrix):
         raise InputError(
             f"rho is zero for every pair, so the {kind} detector cannot tell a target from noise. Give the "
             "correlation that a target has, or use the coherence detector."

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dsp.arrays import Complexes, Floats
+from dsp.errors import InputError
 
 # The contour is a hyperbola, sampled evenly in its parameter, so that one rule suits both the Gaussian decay
 # of many pulses and the power-law decay of few. Its lean lets exp(−s·x) damp what would only oscillate.
@@ -164,3 +165,10 @@ def _saddle_point(scales: Floats, shapes: Floats, value: float) -> float | None:
 def _log1p(z: Complexes) -> Complexes:
     """ln(1 + z). numpy's loses the real part of a small z, and here that is multiplied by the pulse count."""
     return np.asarray(0.5 * np.log1p(z.real * (2 + z.real) + z.imag**2) + 1j * np.arctan2(z.imag, 1 + z.real))
+
+
+def checked_probability(value: float, name: str) -> float:
+    """A probability strictly between 0 and 1."""
+    if not 0 < value < 1:
+        raise InputError(f"{name} = {value:g} must lie between 0 and 1, such as 1e-5 or 0.9.")
+    return value

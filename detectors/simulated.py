@@ -8,11 +8,11 @@ vote can be won in very many ways.
 
 import math
 from collections.abc import Callable, Iterator
+from typing import Protocol
 
 import numpy as np
 
 from detectors.laws import Law
-from detectors.wishart import GaussianModel, WishartModel
 from dsp.arrays import Complexes, Floats
 from dsp.errors import InputError
 
@@ -22,17 +22,27 @@ SMALLEST_TAIL = 1e-20
 _SPLIT = 10
 _CHAINS_TIMES_ANTENNAS = 48_000
 _ACCEPTANCE = 0.4
-_VARIANCE_PER_LEVEL = 4.0  # times the chains, of ln(tail); measured by benchmarks/thresholds.py
+_USEFUL_STRIDE = 0.2
+_MOST_MOVES = 5
 _NUMBERS_PER_BLOCK = 32_768  # stays in cache
 _SMALLEST_MISS = 1e-8
+
+
+class Model(Protocol):
+    """Sample covariances around a true one."""
+
+    @property
+    def covariance(self) -> Complexes:
+        """The true covariance, (N, N)."""
+
+    def __call__(self, normals: Floats) -> Complexes:
+        """S, (draw, N, N), from standard normal numbers of the same shape."""
 
 
 class SimulatedLaw(Law):
     """The law of `variable` on the covariances of `model`. Seeded: the same question gets the same answer."""
 
-    def __init__(
-        self, variable: Callable[[Complexes], Floats], model: WishartModel | GaussianModel, seed: int = 0
-    ) -> None:
+    def __init__(self, variable: Callable[[Complexes], Floats], model: Model, seed: int = 0) -> None:
         size = len(model.covariance)
         self._chains = _CHAINS_TIMES_ANTENNAS // size
         self._upper = _Tail(_levels(lambda normals: variable(model(normals)), size, self._chains, seed))
@@ -49,7 +59,9 @@ class SimulatedLaw(Law):
         return self._upper.value(probability) if probability <= 0.9 else -self._lower.value(1 - probability)
 
     def relative_error(self, probability: float) -> float:
-        return math.sqrt(_VARIANCE_PER_LEVEL * -math.log(probability, _SPLIT) / self._chains)
+        # Each level adds its own error, and deep ones more. The constants are a fit to repeated runs.
+        levels = -math.log(max(probability, SMALLEST_TAIL), _SPLIT)
+        return math.sqrt(3 * levels * (1 + (levels / 8) ** 2) / self._chains)
 
 
 class _Tail:
@@ -86,17 +98,19 @@ def _levels(variable: Callable[[Floats], Floats], size: int, chains: int, seed: 
     values = np.concatenate([variable(normals[at : at + block]) for at in range(0, len(normals), block)])
     stride = 0.6
     while True:
-        order = np.argsort(values)
-        yield values[order]
-        bar = values[order[-chains - 1]]
-        starts = random.permutation(order[-chains:])
+        ranked = np.sort(values)
+        yield ranked
+        bar = ranked[-chains]
+        starts = np.flatnonzero(values >= bar)[:chains]
         states, heights = normals[starts], values[starts]
         for step in range(_SPLIT):
-            moved = sum(
-                _move(variable, states[at : at + block], heights[at : at + block], bar, stride, random)
-                for at in range(0, chains, block)
-            )
-            stride = min(stride * math.exp(moved / chains - _ACCEPTANCE), 1.0)
+            # Where only short strides are accepted, it takes more of them to get anywhere new.
+            for _ in range(min(max(round((_USEFUL_STRIDE / stride) ** 2), 1), _MOST_MOVES)):
+                moved = sum(
+                    _move(variable, states[at : at + block], heights[at : at + block], bar, stride, random)
+                    for at in range(0, chains, block)
+                )
+                stride = min(stride * math.exp(moved / chains - _ACCEPTANCE), 1.0)
             rows = slice(step * chains, (step + 1) * chains)
             normals[rows], values[rows] = states, heights
 

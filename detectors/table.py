@@ -6,7 +6,8 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import ArrayLike
 
-from detectors.detector import Detector, checked_probability
+from detectors.detector import Detector
+from detectors.laws import checked_probability
 from dsp.arrays import Floats
 
 _FIRST_SPACING = 16.0  # ratio of pulse counts

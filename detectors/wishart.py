@@ -29,11 +29,15 @@ class WishartModel:
         quantiles = np.hstack([gammaincinv(shapes, ndtr(below)), gammainccinv(shapes, ndtr(-above))])
         return np.asarray(np.sqrt(quantiles / self.pulses))
 
+    @cached_property
+    def _colouring(self) -> tuple[Complexes, bool]:
+        """The covariance's Cholesky factor, and whether it is more than the identity."""
+        root = np.linalg.cholesky(self.covariance)
+        return root, bool(np.any(root != np.eye(len(root))))
+
     def __call__(self, normals: Floats) -> Complexes:
         """S, (draw, N, N), from normal numbers of the same shape."""
-        root = np.linalg.cholesky(self.covariance)
-        coloured = bool(np.any(root != np.eye(len(root))))
-        return _bartlett(normals, self._diagonals, (2 * self.pulses) ** -0.5, root, coloured)
+        return _bartlett(normals, self._diagonals, (2 * self.pulses) ** -0.5, *self._colouring)
 
 
 @dataclass(frozen=True, eq=False)

@@ -41,25 +41,41 @@ class Spread:
         return np.asarray(0.5 ** (2 * (angle_deg - self.azimuth_deg) / self.width_deg) ** 2)
 
 
+def pair_correlations(
+    baselines_m: Floats,
+    center_frequency_hz: float,
+    pattern: Pattern,
+    spread: Spread,
+    chirp: Chirp,
+    taper: Taper,
+) -> Complexes:
+    """E[x_a·conj(x_b)] of the echo alone over its power, (pair,), where antenna b lies `baselines_m` past a.
+
+    This is equation 20 for a real radar: the pattern counts on the way out and on the way back, and the
+    cells overlap as the compressed pulse does with itself. The look is at the spread's centre. The
+    scatterers are distant, and fill the cell in range.
+    """
+    sines, widths, powers = _directions(pattern.grid_deg(*spread.limits_deg()), pattern, spread, ways=2)
+    lags_s, overlap = _pulse_overlap(chirp, taper)
+    correlations = np.empty(len(baselines_m), dtype=complex)
+    for pair, lead_s in enumerate(-baselines_m / SPEED_OF_LIGHT_M_S):
+        shared = powers * np.interp(np.abs(lead_s * sines), lags_s, overlap, right=0.0)
+        correlations[pair] = _phase_sum(
+            shared, sines, widths, lead_s * (center_frequency_hz + chirp.offset_hz)
+        )
+    return correlations
+
+
 def echo_correlation(
     geometry: ArrayGeometry, pattern: Pattern, spread: Spread, chirp: Chirp, taper: Taper
 ) -> Complexes:
-    """E[x_a·conj(x_b)] of the echo alone over its power, (antenna, antenna), looking at the spread's centre.
-
-    This is equation 20 for a real radar: the pattern counts on the way out and on the way back, and the
-    cells overlap as the compressed pulse does with itself. The scatterers are distant, and fill the cell
-    in range.
-    """
-    edges = pattern.grid_deg(*spread.limits_deg())
-    sines, widths, powers = _directions(edges, pattern, spread, ways=2)
-    lags_s, overlap = _pulse_overlap(chirp, taper)
-    carrier_hz = geometry.center_frequency_hz + chirp.offset_hz
-    matrix = np.eye(len(geometry.positions_m), dtype=complex)
-    for a, b in zip(*np.triu_indices(len(matrix), 1), strict=True):
-        lead_s = (geometry.positions_m[a] - geometry.positions_m[b]) / SPEED_OF_LIGHT_M_S
-        shared = powers * np.interp(np.abs(lead_s * sines), lags_s, overlap, right=0.0)
-        matrix[a, b] = _phase_sum(shared, sines, widths, lead_s * carrier_hz)
-        matrix[b, a] = matrix[a, b].conjugate()
+    """The matrix of `pair_correlations`, (antenna, antenna)."""
+    offsets_m = geometry.offsets_m
+    a, b = np.triu_indices(len(offsets_m), 1)
+    matrix = np.eye(len(offsets_m), dtype=complex)
+    baselines_m = offsets_m[b] - offsets_m[a]
+    matrix[a, b] = pair_correlations(baselines_m, geometry.center_frequency_hz, pattern, spread, chirp, taper)
+    matrix[b, a] = matrix[a, b].conj()
     return matrix
 
 
@@ -80,12 +96,17 @@ def paper_correlation(
     return _phase_sum(powers * inside, sines, widths, -baseline_wavelengths)
 
 
+def echo_share(snr_db: float) -> float:
+    """SNR / (1 + SNR): the echo's share of a channel's power, by which noise scales every correlation."""
+    return float(1 / (1 + 10 ** (-snr_db / 10)))
+
+
 def with_noise(correlation: Complexes, snr_db: float) -> Complexes:
-    """The correlation once each channel has its own noise: every pair's is scaled by SNR / (1 + SNR)."""
+    """The correlation once each channel has its own noise, (antenna, antenna)."""
     # Rounding in the integrals can leave an eigenvalue just under zero, which little noise would not lift.
     eigenvalues, vectors = np.linalg.eigh(correlation)
     echo = (vectors * np.maximum(eigenvalues, 0)) @ vectors.conj().T
-    total = echo + np.eye(len(echo)) * 10 ** (-snr_db / 10)
+    total = echo * echo_share(snr_db) + np.eye(len(echo)) * echo_share(-snr_db)
     amplitudes = np.sqrt(np.diag(total).real)
     return np.asarray(total / np.outer(amplitudes, amplitudes))
 

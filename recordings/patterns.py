@@ -3,6 +3,7 @@
 import csv
 import math
 import re
+import unicodedata
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
@@ -17,11 +18,12 @@ from recordings.text import read_text
 Cut = Literal["azimuth", "elevation"]
 
 _SECTION = re.compile(r"\W*(horizontal|vertical)(?:[\s,;\"]+(\d+))?[\s,;\"]*", re.IGNORECASE)
-_NUMBER = re.compile(r"([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d+)?|-inf)\s*(?:°|º|deg|db[id]?)?")
-_COMMENT = re.compile(r"\s*(#|!|%|//)")
+_NUMBER = re.compile(r"([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d+)?|-inf)\s*(?:°|deg|db[id]?)?")
+_COMMENT = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?])|!|%|//)")  # not a spreadsheet's #REF!
 _CUT_NAMES = {"azimuth": r"\baz|horiz|\bh\b", "elevation": r"\bel\b|elev|vert|\bv\b"}
 _ANGLE_NAMES = r"ang|deg|°|theta|phi|\brad"
 _GAIN_NAMES = r"db|gain|loss|atten|linear|power|level"
+_LOOK_ALIKES = str.maketrans("−–º", "--°")
 _FLOOR_DB = -200.0
 _SAME_DB = 1.0  # a turntable's two readings of one direction, such as 0° and 360°, differ a little
 
@@ -37,7 +39,7 @@ def read_pattern(path: Path, cut: Cut = "azimuth") -> MeasuredPattern:
 
     A table with one column of gains serves for both cuts.
     """
-    text = read_text(path).replace("−", "-").replace("–", "-")
+    text = unicodedata.normalize("NFKC", read_text(path).translate(_LOOK_ALIKES))
     lines = [_Line(n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip(' \t,;"')]
     try:
         is_msi = any((found := _SECTION.fullmatch(line.text)) and found[2] for line in lines)
@@ -59,7 +61,7 @@ def _read_msi(lines: list[_Line], cut: Cut) -> tuple[Floats, Floats]:
                 f"{name.upper()} on line {lines[start].number} announces {title[2] or 'some'} rows, but "
                 f"{len(body)} follow. The file is cut short or damaged; fetch it again."
             )
-        angles, losses = _columns(body, _delimiter(body), 0, 1)
+        angles, losses = _columns(body, _delimiter(body), (0, 1), 2)
         if np.all(losses <= 0):  # some vendors write gains
             losses = -losses
         return (angles if cut == "azimuth" else -angles), -losses
@@ -73,16 +75,32 @@ def _read_table(lines: list[_Line], cut: Cut) -> tuple[Floats, Floats]:
     if first is None:
         raise InputError("no rows of numbers were found. Give an angle in degrees and a gain in dB a line.")
     cells = _cells(first.text, delimiter)
-    above = (_header_cells(line.text, delimiter) for line in reversed(lines[: lines.index(first)]))
-    names = next((row for row in above if len(row) == len(cells)), [""] * len(cells))
+    names, title = _header(lines[: lines.index(first)], delimiter, len(cells))
     angle, gain = _choose_columns(names, [k for k, cell in enumerate(cells) if cell or names[k]], cut)
-    body = [line for line in content[content.index(first) :] if _cells(line.text, delimiter) != names]
-    while not re.search(r"\d", "".join(_cells(body[-1].text, delimiter)[angle : angle + 1])):
-        body.pop()  # a note under the table
-    angles, gains = _columns(body, delimiter, angle, gain)
-    return np.degrees(angles) if re.search(r"(\b|_)rad(ians?)?\b", names[angle]) else angles, _in_db(
-        gains, names[gain]
-    )
+    last = next(line for line in reversed(content) if _is_data(line, delimiter))
+
+    def is_row(line: _Line) -> bool:
+        """Titles and notes are passed over, but a broken row at either end is a row, to be reported."""
+        row = _cells(line.text, delimiter)
+        if first.number <= line.number <= last.number:
+            return row != names
+        numeric = [_value(cell) is not None for cell in row]
+        under_header = 0 < title < line.number and len(row) == len(names)
+        return any(numeric[angle : angle + 1]) or (under_header and any(numeric))
+
+    angles, gains = _columns([line for line in content if is_row(line)], delimiter, (angle, gain), len(cells))
+    in_radians = re.search(r"(\b|_)rad(ians?)?\b", names[angle])
+    return np.degrees(angles) if in_radians else angles, _in_db(gains, names[gain])
+
+
+def _header(lines: list[_Line], delimiter: str, width: int) -> tuple[list[str], int]:
+    """The columns' names and their line, which may be a comment; blanks and 0 if there is none."""
+    for line in reversed(lines):
+        text = re.sub(r"\s+(?=[(\[])", "", line.text.lstrip("#!%/ "))  # keep "Gain (dB)" in one piece
+        names = _cells(text, delimiter)
+        if len(names) == width and all(_value(name) is None for name in names):
+            return names, line.number
+    return [""] * width, 0
 
 
 def _delimiter(lines: list[_Line]) -> str:
@@ -101,11 +119,6 @@ def _cells(text: str, delimiter: str) -> list[str]:
     while cells and not cells[-1]:
         cells.pop()
     return cells
-
-
-def _header_cells(text: str, delimiter: str) -> list[str]:
-    text = re.sub(r"\s+(?=[(\[])", "", text.lstrip("#!%/ "))  # keep "Gain (dB)" in one piece
-    return _cells(text, delimiter)
 
 
 def _value(cell: str) -> float | None:
@@ -144,12 +157,13 @@ def _choose_columns(names: list[str], filled: list[int], cut: Cut) -> tuple[int,
     return angles[0], gains[0]
 
 
-def _columns(lines: list[_Line], delimiter: str, angle: int, gain: int) -> tuple[Floats, Floats]:
+def _columns(
+    lines: list[_Line], delimiter: str, chosen: tuple[int, int], width: int
+) -> tuple[Floats, Floats]:
     rows = []
-    width = len(_cells(lines[0].text, delimiter))
     for line in lines:
         cells = _cells(line.text, delimiter)
-        row = [_value(cells[k]) if k < len(cells) else None for k in (angle, gain)]
+        row = [_value(cells[k]) if k < len(cells) else None for k in chosen]
         surplus = any(_value(cell) is not None for cell in cells[width:])
         if row[0] is None or row[1] is None or not math.isfinite(row[0]) or row[1] == math.inf or surplus:
             raise InputError(
@@ -190,9 +204,10 @@ def _pattern(angles_deg: Floats, gains_db: Floats) -> MeasuredPattern:
         )
     if len(angles) < 3:
         raise InputError(f"a pattern needs at least 3 angles, and this has {len(angles)}.")
-    angles, gains = _completed(angles, gains)
-    pattern = MeasuredPattern(angles, gains)
-    if gains[np.abs(angles) <= 60].max(initial=-np.inf) < gains.max() - 3 or not pattern.gain(0.0) > 0:
+    pattern = MeasuredPattern(*_completed(angles, gains))
+    if (
+        pattern.gain(np.linspace(-60, 60, 1201)).max() < 0.5 and abs(pattern.peak_deg) > 60
+    ) or not pattern.gain(0.0) > 0:
         raise InputError(
             f"the pattern peaks at {pattern.peak_deg:g}°, away from boresight. Count angles from boresight; "
             "if the values are losses, name their column loss_db."

@@ -5,15 +5,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from detectors import make_detector
-from detectors.kinds import WEAKEST_CORRELATION
+from detectors.correlation import is_correlated
 from detectors.table import fewest_cell_pulses
 from dsp.geometry import ArrayGeometry
 from dsp.limits import MAX_LOOKS
 from dsp.units import range_resolution_m
 from hil.config.root import Config
+from hil.design.dwell import filtered_pulses, longest_dwell_s
 from hil.design.model import expected_correlation
 
-_CLUTTER_SPAN = 256  # pulses from which the clutter filter takes its terms
 _POOR_PD = 0.5
 
 
@@ -23,20 +23,6 @@ def warnings_for(config: Config, geometry: ArrayGeometry) -> list[str]:
         return []
     checks = (_grating_lobes, _phase, _even_rain, _looks, _short_dwell, _long_dwell)
     return [warning for check in checks for warning in check(config, geometry)]
-
-
-def filtered_share(config: Config) -> float:
-    """The share of a dwell's pulses that the clutter filter leaves."""
-    processing = config.processing
-    if not processing.clutter_filter:
-        return 1.0
-    spans = -(-processing.pulses_per_dwell // _CLUTTER_SPAN)
-    return max(1 - spans * processing.clutter_order / processing.pulses_per_dwell, 0.0)
-
-
-def closest_pair_m(geometry: ArrayGeometry) -> float:
-    """The shortest distance between two antennas."""
-    return float(np.diff(np.sort(geometry.offsets_m)).min())
 
 
 def _grating_lobes(config: Config, geometry: ArrayGeometry) -> Iterator[str]:
@@ -72,7 +58,7 @@ def _phase(config: Config, geometry: ArrayGeometry) -> Iterator[str]:
 
 
 def _even_rain(config: Config, geometry: ArrayGeometry) -> Iterator[str]:
-    spacing_m = closest_pair_m(geometry)
+    spacing_m = float(np.diff(np.sort(geometry.offsets_m)).min())
     if spacing_m / geometry.wavelength_m * np.radians(geometry.beamwidth_deg) > 1:
         yield (
             f"Rain that fills the {geometry.beamwidth_deg:g}° beam is barely correlated between antennas "
@@ -97,15 +83,15 @@ def _looks(config: Config, geometry: ArrayGeometry) -> Iterator[str]:
 
 def _short_dwell(config: Config, geometry: ArrayGeometry) -> Iterator[str]:
     dwell, pfa = config.processing.pulses_per_dwell, config.detector.pfa
-    pulses, fewest = dwell * filtered_share(config), fewest_cell_pulses(len(geometry.positions_m))
+    pulses, fewest = filtered_pulses(config), fewest_cell_pulses(len(geometry.positions_m))
     if pulses < fewest:
         yield (
-            f"A dwell of {dwell} pulses leaves {pulses:.0f} to decide on, and {len(geometry.positions_m)} "
+            f"A dwell of {dwell} pulses leaves {pulses} to decide on, and {len(geometry.positions_m)} "
             f"antennas need {fewest}: no cell will be decided. Raise processing.pulses_per_dwell."
         )
         return
     correlation = expected_correlation(config, geometry)
-    if np.abs(np.triu(correlation, 1)).max() < WEAKEST_CORRELATION:
+    if not is_correlated(correlation):
         return
     # No detector does better than the optimal one, and its PD takes no simulation.
     best_pd = make_detector("optimal", correlation, power=config.detector.power).pd(pulses, pfa)
@@ -120,12 +106,12 @@ def _short_dwell(config: Config, geometry: ArrayGeometry) -> Iterator[str]:
 def _long_dwell(config: Config, geometry: ArrayGeometry) -> Iterator[str]:
     design = config.design
     dwell_s = config.processing.pulses_per_dwell / config.waveform.prf_hz
-    turns_per_s = geometry.baseline_m / geometry.wavelength_m * design.crosswind_m_s / design.target_range_m
-    if turns_per_s * dwell_s > 0.5:
+    longest_s = longest_dwell_s(config, geometry)
+    if dwell_s > longest_s:
         yield (
             f"In a dwell of {dwell_s:.3g} s, a target crossing at {design.crosswind_m_s:g} m/s and "
             f"{design.target_range_m:g} m turns the phase across the baseline by "
-            f"{360 * turns_per_s * dwell_s:.0f}°, which averages its correlation away. Keep "
-            f"processing.pulses_per_dwell under {0.5 / turns_per_s * config.waveform.prf_hz:.0f}, or "
+            f"{180 * dwell_s / longest_s:.0f}°, which averages its correlation away. Keep "
+            f"processing.pulses_per_dwell under {longest_s * config.waveform.prf_hz:.0f}, or "
             "shorten the baseline."
         )

@@ -1,0 +1,182 @@
+"""What a configured array resolves, what it costs in data, and what weather it can see."""
+
+import math
+from dataclasses import dataclass, replace
+from itertools import combinations
+
+import numpy as np
+
+from detectors import Detector, make_detector
+from detectors.correlation import is_correlated
+from detectors.detector import OutOfReachError
+from detectors.table import fewest_cell_pulses
+from dsp.arrays import Complexes
+from dsp.correlation import Spread, paper_correlation, with_noise
+from dsp.errors import InputError
+from dsp.geometry import ArrayGeometry
+from dsp.units import SPEED_OF_LIGHT_M_S, range_resolution_m
+from hil.config.root import Config
+from hil.design.advice import warnings_for
+from hil.design.dwell import dwell_for, independent_pulses, longest_dwell_s, pulses_per_independent
+from hil.design.model import antenna_pattern, expected_correlation, modelled_echo, target_spread
+
+_SAMPLE_BYTES = 4  # 16-bit I and Q
+_COMPACT_DEG = 1e-6
+_BEAMWIDTH_TOLERANCE = 0.25
+
+
+@dataclass(frozen=True)
+class Pair:
+    """The modelled correlation of two antennas, numbered from 1. `rho` includes the noise."""
+
+    antennas: tuple[int, int]
+    baseline_m: float
+    baseline_wavelengths: float
+    rho: complex
+    rho_without_noise: complex
+    rho_paper: complex
+
+
+@dataclass(frozen=True)
+class Prospect:
+    """How the detector fares on one kind of target. The needs are None if nothing is enough."""
+
+    target: str
+    strongest_rho: float
+    pd: float
+    independent_pulses_needed: int | None
+    pulses_needed: int | None
+    time_needed_s: float | None
+
+
+@dataclass(frozen=True)
+class ArrayPlan:
+    """The figures of `design array`. The first prospect is for the target of the [design] section."""
+
+    antennas: int
+    baseline_m: float
+    wavelength_m: float
+    beamwidth_deg: float
+    range_resolution_m: float
+    azimuth_resolution_deg: float
+    looks: int
+    blind_range_m: float
+    unambiguous_range_m: float
+    unambiguous_velocity_m_s: float
+    dwell_s: float
+    longest_dwell_s: float
+    stream_bytes_s: float
+    recording_bytes_s: float
+    pairs: list[Pair]
+    detector: str | None
+    prospects: list[Prospect]
+    warnings: list[str]
+
+
+def plan_array(config: Config) -> ArrayPlan:
+    """Everything about the configured radar that follows without running it."""
+    geometry, waveform = config.geometry(), config.waveform
+    antennas, rate_hz = len(geometry.positions_m), config.radio.sample_rate_hz
+    if waveform.pulse_width_s * waveform.prf_hz >= 1:
+        raise InputError(
+            "The pulse fills its whole interval. Lower waveform.pulse_width_s or waveform.prf_hz."
+        )
+    waveform.chirp().samples(rate_hz)  # refuses a chirp that the radio cannot send
+    beamwidth_deg = antenna_pattern(config).beamwidth_deg
+    detector = _sound_detector(config, geometry) if antennas > 1 else None
+    return ArrayPlan(
+        antennas=antennas,
+        baseline_m=geometry.baseline_m,
+        wavelength_m=geometry.wavelength_m,
+        beamwidth_deg=beamwidth_deg,
+        range_resolution_m=range_resolution_m(waveform.bandwidth_hz),
+        azimuth_resolution_deg=geometry.azimuth_resolution_deg,
+        looks=len(config.processing.looks_deg or geometry.default_looks_deg()),
+        blind_range_m=SPEED_OF_LIGHT_M_S * waveform.pulse_width_s / 2,
+        unambiguous_range_m=SPEED_OF_LIGHT_M_S / waveform.prf_hz / 2,
+        unambiguous_velocity_m_s=geometry.wavelength_m * waveform.prf_hz / 4,
+        dwell_s=config.processing.pulses_per_dwell / waveform.prf_hz,
+        longest_dwell_s=longest_dwell_s(config, geometry),
+        stream_bytes_s=antennas * rate_hz * _SAMPLE_BYTES,
+        recording_bytes_s=antennas * _kept_samples(config) * waveform.prf_hz * _SAMPLE_BYTES,
+        pairs=_pairs(config, geometry),
+        detector=detector.kind if detector else None,
+        prospects=_prospects(config, geometry, detector) if detector else [],
+        warnings=warnings_for(config, geometry) + _pattern_warnings(config, beamwidth_deg),
+    )
+
+
+def _kept_samples(config: Config) -> int:
+    waveform, rate_hz = config.waveform, config.radio.sample_rate_hz
+    window_s = 1 / waveform.prf_hz
+    if config.processing.max_range_m is not None:
+        window_s = min(
+            window_s, 2 * config.processing.max_range_m / SPEED_OF_LIGHT_M_S + waveform.pulse_width_s
+        )
+    return waveform.samples_per_pulse or round(window_s * rate_hz)
+
+
+def _pattern_warnings(config: Config, beamwidth_deg: float) -> list[str]:
+    if abs(config.array.beamwidth_deg / beamwidth_deg - 1) <= _BEAMWIDTH_TOLERANCE:
+        return []
+    return [
+        f"The measured pattern is {beamwidth_deg:.3g}° wide, but the looks tile "
+        f"{config.array.beamwidth_deg:g}°. Set array.beamwidth_deg = {beamwidth_deg:.3g}."
+    ]
+
+
+def _pairs(config: Config, geometry: ArrayGeometry) -> list[Pair]:
+    spread, pattern = target_spread(config), antenna_pattern(config)
+    echo = modelled_echo(config, geometry, spread)
+    noisy = with_noise(echo, config.design.snr_db)
+    pairs = []
+    for a, b in combinations(range(len(echo)), 2):
+        baseline_m = geometry.positions_m[b] - geometry.positions_m[a]
+        wavelengths = baseline_m / geometry.wavelength_m
+        paper = paper_correlation(
+            wavelengths, geometry.center_frequency_hz, geometry.bandwidth_hz, pattern, spread
+        )
+        pairs.append(Pair((a + 1, b + 1), abs(baseline_m), abs(wavelengths), noisy[a, b], echo[a, b], paper))
+    return pairs
+
+
+def _sound_detector(config: Config, geometry: ArrayGeometry) -> Detector:
+    """The configured detector, or `coherence` where there is no phase or no correlation to expect."""
+    settings, expected = config.detector, expected_correlation(config, geometry)
+    blind = geometry.is_long or (settings.rho == "model" and not is_correlated(expected))
+    kind = "coherence" if blind else settings.kind
+    return make_detector(kind, expected, power=settings.power, method=settings.method)
+
+
+def _prospects(config: Config, geometry: ArrayGeometry, detector: Detector) -> list[Prospect]:
+    design, settings = config.design, config.detector
+    spread = target_spread(config)
+    targets = {
+        "rain that fills the beam": Spread(azimuth_deg=spread.azimuth_deg),
+        "a compact cell": replace(spread, width_deg=_COMPACT_DEG),
+    }
+    if design.target_width_deg is not None:
+        targets = {f"a cell {design.target_width_deg:g}° wide": spread} | targets
+    pulses = independent_pulses(config)
+    decided = pulses >= fewest_cell_pulses(detector.antennas)
+    threshold = detector.threshold(pulses, settings.pfa) if decided else None
+    prospects = []
+    for name, scatterers in targets.items():
+        actual = with_noise(modelled_echo(config, geometry, scatterers), design.snr_db)
+        pd = 0.0 if threshold is None else detector.target_law(pulses, actual).tail(threshold)
+        strongest = float(np.abs(np.triu(actual, 1)).max())
+        prospects.append(Prospect(name, strongest, pd, *_needs(config, detector, actual)))
+    return prospects
+
+
+def _needs(
+    config: Config, detector: Detector, actual: Complexes
+) -> tuple[int, int, float] | tuple[None, None, None]:
+    """Independent pulses, pulses sent, and seconds."""
+    try:
+        needed = detector.min_pulses(config.detector.pfa, config.design.pd, actual=actual)
+    except OutOfReachError:
+        return None, None, None
+    needed = max(needed, fewest_cell_pulses(detector.antennas))
+    pulses = dwell_for(config, math.ceil(needed * pulses_per_independent(config)))
+    return needed, pulses, pulses / config.waveform.prf_hz

@@ -1,0 +1,52 @@
+"""From the pulses that are sent to the independent pulses that a detector counts, and back."""
+
+import math
+
+import numpy as np
+
+from dsp.correlation import echo_share
+from dsp.geometry import ArrayGeometry
+from dsp.units import wavelength_m
+from hil.config.root import Config
+
+_CLUTTER_SPAN = 256  # pulses from which the clutter filter takes its terms
+
+
+def filtered_pulses(config: Config) -> int:
+    """The degrees of freedom that the clutter filter leaves of a dwell."""
+    dwell = config.processing.pulses_per_dwell
+    return max(dwell - math.ceil(dwell / _CLUTTER_SPAN) * _clutter_terms(config), 0)
+
+
+def dwell_for(config: Config, filtered: int) -> int:
+    """The shortest dwell of which the clutter filter leaves this much."""
+    terms = _clutter_terms(config)
+    return filtered + math.ceil(filtered / (_CLUTTER_SPAN - terms)) * terms
+
+
+def pulses_per_independent(config: Config) -> float:
+    """Bartlett's 1 + 2·Σ r(l)², for the Gaussian spectrum and the SNR of the [design] section."""
+    design = config.design
+    per_pulse_m = design.spectrum_width_m_s / config.waveform.prf_hz
+    memory = wavelength_m(config.radio.center_frequency_hz) / (4 * math.pi * per_pulse_m)  # in pulses
+    if memory > 2:  # the sum is then its integral
+        lagged = math.sqrt(math.pi) * memory - 1
+    else:
+        lagged = 2 * float(np.exp(-((np.arange(1, 12) / memory) ** 2)).sum())
+    return 1 + lagged * echo_share(design.snr_db) ** 2
+
+
+def independent_pulses(config: Config) -> float:
+    """What a dwell on the planned weather is worth."""
+    return filtered_pulses(config) / pulses_per_independent(config)
+
+
+def longest_dwell_s(config: Config, geometry: ArrayGeometry) -> float:
+    """How long a compact target in the planned crosswind takes to turn the baseline's phase half round."""
+    radians_per_s = config.design.crosswind_m_s / config.design.target_range_m
+    turns_per_s = geometry.baseline_m / geometry.wavelength_m * radians_per_s
+    return 0.5 / turns_per_s if turns_per_s else math.inf
+
+
+def _clutter_terms(config: Config) -> int:
+    return config.processing.clutter_order if config.processing.clutter_filter else 0

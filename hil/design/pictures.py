@@ -1,0 +1,101 @@
+"""The design tools' pictures."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from detectors import Detector
+from dsp.arrays import Floats
+from dsp.correlation import echo_share, pair_correlations
+from dsp.errors import InputError
+from hil.config.root import Config
+from hil.design.array import ArrayPlan
+from hil.design.model import antenna_pattern, target_spread
+from hil.design.sizing import OperatingPoint, detector_title
+from recordings.output import claim_output, whole_file
+
+Advance = Callable[[float, float | None], None]
+
+_LOWEST_PLOTTED_PFA = 1e-12
+
+
+def roc(detector: Detector, pulses: float, pfas: Floats) -> Floats:
+    """PD at each PFA."""
+    noise, target = detector.noise_law(pulses), detector.target_law(pulses)
+    return np.array([target.tail(noise.threshold(pfa)) for pfa in pfas])
+
+
+def claim_picture(path: Path, *, force: bool) -> None:
+    """Check, before any work, that a picture can be written there."""
+    if path.suffix[1:].lower() not in {"png", "svg", "pdf", "jpg", "jpeg"}:
+        raise InputError(f"{path} is not a picture's name. End it with .png, .svg, .pdf or .jpg.")
+    claim_output(path, force=force)
+
+
+def plot_detector(detector: Detector, point: OperatingPoint, path: Path, advance: Advance) -> None:
+    """The ROC at this point's pulses, and the pulses that its PFA and PD need as ρ is scaled."""
+    figure = Figure(figsize=(10, 4), layout="constrained")
+    figure.suptitle(detector_title(detector))
+    left, right = figure.subplots(1, 2)
+    lowest = float(np.clip(point.pfa / 100, _LOWEST_PLOTTED_PFA, 1e-6))
+    pfas = np.geomspace(lowest, 0.9, 60)
+    left.semilogx(pfas, roc(detector, point.pulses, pfas))
+    if point.pfa >= lowest:
+        left.plot(point.pfa, point.pd, "o")
+    left.set(xlabel="PFA", ylabel="PD", ylim=(0, 1.02), title=f"{point.pulses:g} pulses")
+    _draw_pulses(right, detector, point, advance)
+    _save(figure, path)
+
+
+def _draw_pulses(axes: Axes, detector: Detector, point: OperatingPoint, advance: Advance) -> None:
+    # A PD of 1 or a PFA of 0, as rounding gives them, would need endless pulses.
+    pfa = float(np.clip(point.pfa, _LOWEST_PLOTTED_PFA, 0.1))
+    pd = float(np.clip(point.pd, 2 * pfa, 0.9999))
+    identity = np.eye(detector.antennas)
+    strongest = float(np.abs(detector.correlation - identity).max())
+    shape = (detector.correlation - identity) / strongest if strongest else 1 - identity
+    top = max(0.9 / -np.linalg.eigvalsh(shape)[0], strongest)  # stay a correlation matrix
+    rhos = np.geomspace(float(np.clip(strongest / 2, 1e-3, 0.02)), top, 8 if point.pfa_error else 24)
+    pulses = []
+    for done, rho in enumerate(rhos):
+        advance(done, len(rhos))
+        pulses.append(replace(detector, correlation=identity + rho * shape).min_pulses(pfa, pd))
+    axes.loglog(rhos, pulses)
+    if (pfa, pd) == (point.pfa, point.pd):
+        axes.plot(strongest, point.pulses, "o")
+    axes.set(xlabel="largest |ρ|", ylabel="independent pulses", title=f"PFA {pfa:.3g}, PD {pd:.4g}")
+
+
+def plot_array(config: Config, plan: ArrayPlan, path: Path) -> None:
+    """The antenna's pattern, and |ρ| against the baseline with this array's pairs marked."""
+    figure = Figure(figsize=(10, 4), layout="constrained")
+    left, right = figure.subplots(1, 2)
+    pattern, spread = antenna_pattern(config), target_spread(config)
+    angles = pattern.grid_deg(-min(90, 4 * plan.beamwidth_deg), min(90, 4 * plan.beamwidth_deg))
+    left.plot(angles, 10 * np.log10(np.maximum(pattern.gain(angles), 1e-6)))
+    left.set(xlabel="azimuth (°)", ylabel="one-way gain (dB)", ylim=(-45, 2), title="Antenna pattern")
+    longest_m = max(3 * plan.baseline_m, 3 * plan.wavelength_m / np.radians(plan.beamwidth_deg))
+    baselines_m = np.geomspace(plan.wavelength_m / 10, longest_m, 400)
+    chirp, taper = config.waveform.chirp(), config.processing.taper
+    rho = pair_correlations(baselines_m, config.radio.center_frequency_hz, pattern, spread, chirp, taper)
+    right.semilogx(baselines_m, np.abs(rho) * echo_share(config.design.snr_db))
+    pairs = [pair for pair in plan.pairs if pair.baseline_m]
+    right.plot(
+        [pair.baseline_m for pair in pairs], [abs(pair.rho) for pair in pairs], "o", label="this array"
+    )
+    target = plan.prospects[0].target if plan.prospects else "the planned target"
+    right.set(xlabel="baseline (m)", ylabel="|ρ|", ylim=(-0.02, 1))
+    right.set_title(f"{target.capitalize()}, {config.design.snr_db:g} dB SNR")
+    right.legend()
+    _save(figure, path)
+
+
+def _save(figure: Figure, path: Path) -> None:
+    for axes in figure.axes:
+        axes.grid(alpha=0.3)
+    with whole_file(path) as partial:
+        figure.savefig(partial, dpi=100)

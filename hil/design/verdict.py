@@ -1,0 +1,122 @@
+"""An array's plan in plain words, as a table, and for scripts."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import asdict
+from textwrap import fill
+from typing import Any
+
+import numpy as np
+
+from dsp.limits import MAX_PULSES_PER_DWELL
+from hil.config.root import Config
+from hil.design.array import ArrayPlan, Prospect
+
+_STEADY_WEATHER_S = 60.0
+_HOPELESS_RHO = 0.02
+
+
+def array_summary(config: Config, plan: ArrayPlan) -> dict[str, Any]:
+    """The result of `design array` for JSON, with each correlation in two real parts."""
+    summary = asdict(plan)
+    for pair in summary["pairs"]:
+        for name in ("rho", "rho_without_noise", "rho_paper"):
+            pair[name], pair[f"{name}_imag"] = pair[name].real, pair[name].imag
+    return summary | {"verdict": verdict(config, plan)}
+
+
+def array_lines(config: Config, plan: ArrayPlan) -> Iterator[str]:
+    """The result of `design array` for a person."""
+    yield from (f"{name:<22}{value}" for name, value in _figures(config, plan).items())
+    if plan.prospects:
+        yield from _pair_table(config, plan)
+        yield from _prospect_table(config, plan)
+    for title, sentences in (("Verdict", verdict(config, plan)), ("Warnings", plan.warnings)):
+        if sentences:
+            yield f"\n{title}:"
+            yield from (fill(text, 100, initial_indent="- ", subsequent_indent="  ") for text in sentences)
+
+
+def verdict(config: Config, plan: ArrayPlan) -> list[str]:
+    """What this array can see, a sentence for each kind of target."""
+    if not plan.prospects:
+        return ["One antenna gives a range profile and no decisions. Add a second."]
+    sentences = [_sentence(config, prospect) for prospect in plan.prospects]
+    if plan.detector != config.detector.kind:
+        sentences.insert(0, f'This array needs detector.kind = "{plan.detector}". With that:')
+    times_s = (prospect.time_needed_s or 0 for prospect in plan.prospects if _is_practical(prospect))
+    if max([plan.dwell_s, *times_s]) > plan.longest_dwell_s:
+        sentences.append(
+            f"A cell that crosses at {config.design.crosswind_m_s:g} m/s and "
+            f"{config.design.target_range_m:g} m fades in dwells over {plan.longest_dwell_s:.3g} s."
+        )
+    return sentences
+
+
+def _is_practical(prospect: Prospect) -> bool:
+    pulses, time_s = prospect.pulses_needed or math.inf, prospect.time_needed_s or math.inf
+    return time_s <= _STEADY_WEATHER_S and pulses <= MAX_PULSES_PER_DWELL
+
+
+def _sentence(config: Config, prospect: Prospect) -> str:
+    target = f"{prospect.target} at {config.design.snr_db:g} dB SNR"
+    if prospect.pd >= config.design.pd:
+        return f"It sees {target} in one dwell."
+    if _is_practical(prospect):
+        return (
+            f"It sees {target} only with a longer dwell: processing.pulses_per_dwell = "
+            f"{prospect.pulses_needed} ({prospect.time_needed_s:.3g} s)."
+        )
+    if prospect.strongest_rho < _HOPELESS_RHO:
+        cause = f"the antennas' signals are correlated by at most {prospect.strongest_rho:.2g}"
+    elif prospect.time_needed_s is None:
+        cause = 'its correlation is unlike detector.rho. Try "model" there, or the coherence detector'
+    else:
+        cause = f"that would take a dwell of {prospect.time_needed_s:,.0f} s"
+    return f"It cannot see {target}: {cause}."
+
+
+def _figures(config: Config, plan: ArrayPlan) -> dict[str, str]:
+    wavelengths, hourly_gb = plan.baseline_m / plan.wavelength_m, plan.recording_bytes_s * 3600 / 1e9
+    return {
+        "Antennas": f"{plan.antennas} over {plan.baseline_m:.4g} m ({wavelengths:.4g} λ)",
+        "Beamwidth": f"{plan.beamwidth_deg:.3g}°",
+        "Range resolution": f"{plan.range_resolution_m:.4g} m",
+        "Azimuth resolution": f"±{plan.azimuth_resolution_deg:.3g}°; looks: {plan.looks}",
+        "Blind range": f"{plan.blind_range_m:,.0f} m",
+        "Unambiguous range": f"{plan.unambiguous_range_m:,.0f} m",
+        "Unambiguous velocity": f"±{plan.unambiguous_velocity_m_s:.3g} m/s",
+        "Dwell": f"{config.processing.pulses_per_dwell} pulses, {plan.dwell_s:.3g} s",
+        "Stream at 16 bits": f"{plan.stream_bytes_s / 1e6:.4g} MB/s",
+        "Recording": f"{plan.recording_bytes_s / 1e6:.4g} MB/s, {hourly_gb:,.1f} GB an hour",
+    }
+
+
+def _pair_table(config: Config, plan: ArrayPlan) -> Iterator[str]:
+    row = "{:<7}{:>11}{:>17}{:>17}{:>17}".format
+    yield f"\nCorrelation for {plan.prospects[0].target}:"
+    yield row("pair", "baseline m", f"at {config.design.snr_db:g} dB SNR", "without noise", "paper's (20)")
+    for pair in plan.pairs:
+        values = map(_rho, (pair.rho, pair.rho_without_noise, pair.rho_paper))
+        yield row("{}–{}".format(*pair.antennas), f"{pair.baseline_m:.4g}", *values)
+
+
+def _prospect_table(config: Config, plan: ArrayPlan) -> Iterator[str]:
+    row = "{:<26}{:>12}{:>7}{:>14}{:>15}{:>10}".format
+    pfa, pd = config.detector.pfa, config.design.pd
+    yield f"\nThe {plan.detector} detector at PFA {pfa:g}, and what PD {pd:g} needs:"
+    yield row("target", "largest |ρ|", "PD", "independent", "pulses", "seconds")
+    for each in plan.prospects:
+        needs = ("out of reach", "", "")
+        if each.time_needed_s is not None:
+            needs = (
+                f"{each.independent_pulses_needed:,}",
+                f"{each.pulses_needed:,}",
+                f"{each.time_needed_s:.3g}",
+            )
+        yield row(each.target, f"{each.strongest_rho:.3f}", f"{each.pd:.3f}", *needs).rstrip()
+
+
+def _rho(rho: complex) -> str:
+    rounded = complex(np.round(rho, 3)) + 0  # adding zero turns −0.000 into 0.000
+    return f"{rounded.real:.3f}" if rounded.imag == 0 else f"{rounded:.3f}"
