@@ -5,7 +5,12 @@ from collections import deque
 from dataclasses import dataclass
 
 SENT, QUIET = "sent", "quiet"
-LATE = "late burst"
+LATE, UNDERRUN, FAILED, NO_LEAKAGE = UNSENT_CAUSES = (
+    "late burst",
+    "underflow",
+    "transmit error",
+    "no leakage",
+)
 
 
 @dataclass

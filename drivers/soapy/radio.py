@@ -1,4 +1,4 @@
-"""The Radio protocol over SoapySDR: safety, restarts, and one numbering of pulses across them."""
+"""The Radio protocol over SoapySDR: the safety checks, the watch on the streams, and their restarts."""
 
 import atexit
 import logging
@@ -16,6 +16,7 @@ from drivers.soapy.device import OPEN_DEADLINE_S
 from drivers.soapy.rig import Locks, Rig
 from drivers.soapy.settings import PAD_SAMPLES, Arming, Settings
 from drivers.soapy.stream import Stream
+from drivers.soapy.tally import Tally
 from drivers.soapy.transmitter import Keying
 from drivers.soapy.waiting import Caller, Stall, TransmitStall
 from dsp.errors import InputError, RadioError
@@ -27,7 +28,7 @@ _START_S = 0.1
 _MOST_FAILURES = 3
 _COMMAND_DEADLINE_S, _SET_UP_DEADLINE_S = 10.0, 60.0
 _SENSOR_PERIOD_S = 0.25
-_UNHEARD_WARNING_S, _UNHEARD_DEADLINE_S = 0.5, 2.0
+_UNHEARD_WARNING_S, _UNHEARD_DEADLINE_S = 1.5, 2.5  # the queue alone can hold a second of quiet pulses
 _SWITCH_INTERVAL_S = 0.0002
 """After each native call a stream's thread must win back Python's lock; the default wait is 5 ms."""
 
@@ -43,20 +44,13 @@ class SoapyRadio:
         self._stream: Stream | None = None
         self._in_use = threading.RLock()
         self._within = Caller().within
-        self._closed = False
+        self._tuned = self._closed = False
         self._usual_switch_s = sys.getswitchinterval()
-        self._lost: dict[str, int] = {}
-        self._earlier_late_bursts = self._restarts = self._failures = 0
+        self._tally = Tally()
+        self._earlier_late_bursts = self._failures = 0
         self._stall: Stall | None = None
         self._fault: str | None = None
         self._locks, self._locks_read_s = Locks(), 0.0
-        self._epoch = 0
-        self._first_pulse = self._clock_offset = 0
-        """What turns the stream's own pulse numbers and ticks into the run's."""
-        self._counted = 0
-        """Pulses of this stream that were handed out or counted as lost."""
-        self._delivered = self._heard = False
-        self._unheard_from = 0
 
     def tune(self, center_frequency_hz: float, sample_rate_hz: float) -> Tuning:
         """Open and set up the devices without transmitting."""
@@ -76,10 +70,13 @@ class SoapyRadio:
                 self._arming.limits.check_gain(applied.gain_db or 0.0)
             self._read_locks()
             self._module_log.pass_on()
+            self._tuned = True
             return tuning
 
     def start(self, plan: PulsePlan) -> None:
         """Start receiving with the transmitter off."""
+        if not self._tuned or self._closed or self._stream:
+            raise RadioError("A radio is started once, after it has been tuned without a refusal.")
         length, interval = len(plan.waveform), plan.interval_samples
         if self._arming and self._rig.tx_channels:
             peak = float(np.abs(plan.waveform).max()) * self._rig.settings.tx_amplitude
@@ -127,9 +124,9 @@ class SoapyRadio:
         transmitter = stream.transmitter if stream else None
         return RadioStatus(
             transmitting=bool(transmitter and transmitter.transmitting),
-            lost_pulses=self._lost,
+            lost_pulses=self._tally.lost,
             late_bursts=self._earlier_late_bursts + (transmitter.late_bursts if transmitter else 0),
-            restarts=self._restarts,
+            restarts=self._tally.epoch,
             clock_locked=self._locks.clock,
             lo_locked=self._locks.lo,
             fault=(front_end.fault if front_end else None) or self._fault,
@@ -166,7 +163,7 @@ class SoapyRadio:
 
     def _open_stream(self, earlier_origin: int) -> Stream:
         self._require_interlock()
-        self._stream = stream = Stream(self._rig, self._plan, self._keying, self._lose)
+        self._stream = stream = Stream(self._rig, self._plan, self._keying, self._tally.lose)
         # After a restart, bursts that the radio still holds must not fall among the quiet pulses.
         start_s = _START_S * 2**self._failures + (self._rig.settings.lead_s if self._failures else 0.0)
         self._within(_SET_UP_DEADLINE_S, "starting its streams", lambda: stream.open(start_s, earlier_origin))
@@ -181,14 +178,6 @@ class SoapyRadio:
     def _require_interlock(self) -> None:
         if self._keying.front_end and self._keying.front_end.fault:
             raise RadioError(self._keying.front_end.fault)
-
-    def _lose(self, cause: str, pulses: int) -> None:
-        if pulses > 0:
-            self._counted += pulses
-            self._count_lost(cause, pulses)
-
-    def _count_lost(self, cause: str, pulses: int) -> None:
-        self._lost = self._lost | {cause: self._lost.get(cause, 0) + pulses}  # `status` keeps the old one
 
     def _watch(self) -> None:
         """Raise if the interlock has opened, a lock is lost, or no pulse gets out."""
@@ -213,10 +202,10 @@ class SoapyRadio:
 
     def _check_pulses_get_out(self) -> None:
         if not (self._keying.wanted.is_set() or self._rig.outside):
-            self._heard, self._unheard_from = False, self._counted
+            self._tally.expect_silence()
         front_end = self._keying.front_end
         start_up_s = self._rig.settings.lead_s + (front_end.wiring.settle_s if front_end else 0.0)
-        unheard_s = (self._counted - self._unheard_from - 2) * self._pulse_s - start_up_s
+        unheard_s = (self._tally.unheard - 2) * self._pulse_s - start_up_s
         if unheard_s > _UNHEARD_WARNING_S:
             self._fault = self._why_unheard()
         if unheard_s > _UNHEARD_DEADLINE_S and not self._rig.outside:
@@ -231,19 +220,11 @@ class SoapyRadio:
         )
 
     def _deliver(self, block: PulseBlock) -> PulseBlock:
-        self._counted, self._delivered = int(block.pulse_index[-1]) + 1, True
         if block.transmitted:
-            self._heard, self._unheard_from, self._fault = True, self._counted, None
-        elif self._heard and not self._rig.timed:
-            self._count_lost("no leakage", len(block))
+            self._fault = None
         if self._stall and (block.transmitted or not isinstance(self._stall, TransmitStall)):
             self._stall, self._failures, self._fault = None, 0, None
-        return replace(
-            block,
-            pulse_index=block.pulse_index + self._first_pulse,
-            clock_index=block.clock_index + self._clock_offset,
-            epoch=self._epoch,
-        )
+        return self._tally.deliver(block, found=not self._rig.timed)
 
     def _restart(self, stall: Stall) -> None:
         """Close the streams and open them again, until that works or is hopeless."""
@@ -258,23 +239,8 @@ class SoapyRadio:
             log.warning("%s", self._fault)
             self._within(_SET_UP_DEADLINE_S, "locking again", self._rig.synchronise)
             try:
-                return self._continue_from(earlier, self._open_stream(earlier.origin))
+                stream = self._open_stream(earlier.origin)
+                return self._tally.restart(earlier, stream, self._plan.interval_samples, self._pulse_s)
             except Stall as again:
                 stall = again
         return None
-
-    def _continue_from(self, earlier: Stream, stream: Stream) -> None:
-        """Number the new stream's pulses by the time passed, on the radio's clock if that kept going."""
-        if self._delivered or self._epoch:
-            passed_s = stream.origin_monotonic_s - earlier.origin_monotonic_s
-            pulses = (stream.origin - earlier.origin) // self._plan.interval_samples
-            if abs(pulses * self._pulse_s - passed_s) > 0.1 + 1e-4 * passed_s:
-                pulses = round(passed_s / self._pulse_s)
-            pulses = max(pulses, self._counted + 1)
-            self._count_lost("restart", pulses - self._counted)
-            self._first_pulse += pulses
-            self._clock_offset += earlier.origin + pulses * self._plan.interval_samples - stream.origin
-            self._restarts += 1
-            self._epoch += 1
-        self._counted = self._unheard_from = 0
-        self._heard = False

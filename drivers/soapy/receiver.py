@@ -10,6 +10,7 @@ import numpy as np
 
 from drivers.soapy.cutter import PulseCutter
 from drivers.soapy.finder import PulseFinder
+from drivers.soapy.ledger import NO_LEAKAGE
 from drivers.soapy.reader import Reader
 from drivers.soapy.waiting import Stall
 from dsp.pulses import PulseBlock
@@ -102,7 +103,7 @@ class Joiner:
             latest, gap = max(heads, key=lambda head: head[0].pulse_index[0])
             first = int(latest.pulse_index[0])
             stop = max(first, min(int(block.pulse_index[-1]) + 1 for block, _ in heads))
-            self._lose(gap or "no leakage", first - self._next_pulse)
+            self._lose(gap or NO_LEAKAGE, first - self._next_pulse)
             self._next_pulse = stop
             rests = [block[stop - int(block.pulse_index[0]) :] for block, _ in heads]
             self._heads = [(rest, None) if len(rest) else None for rest in rests]

@@ -208,6 +208,8 @@ class Rig:
             )
         if len(self.devices) > 1:
             with attempting("set the radios' clocks"):
+                if (self._time_source or "").lower() == "gpsdo":
+                    timing.require_gps_lock(self.devices)
                 timing.set_common_time(self.devices, self.rate_hz)
 
     def in_step(self) -> bool:

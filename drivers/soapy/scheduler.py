@@ -4,7 +4,7 @@ from typing import Any
 
 from drivers.radio import PulsePlan
 from drivers.soapy.binding import END_BURST, HAS_TIME, NOT_SUPPORTED, TIME_ERROR, TIMEOUT, UNDERFLOW
-from drivers.soapy.ledger import LATE, SENT, Burst, Ledger
+from drivers.soapy.ledger import FAILED, LATE, SENT, UNDERRUN, Burst, Ledger
 from drivers.soapy.rig import Rig
 from drivers.soapy.settings import PAD_SAMPLES
 from drivers.soapy.transmitter import POLL_S, Keying, Transmitter
@@ -15,7 +15,7 @@ _GUARD_S = 0.001
 _NEWS_S, _ACKNOWLEDGEMENT_S = 0.05, 0.25
 """How long bad news of a burst may take; and how long to wait on a radio that also sends good news."""
 _MOST_EVENTS = 2000
-_CAUSES = {TIME_ERROR: LATE, UNDERFLOW: "underflow"}
+_CAUSES = {TIME_ERROR: LATE, UNDERFLOW: UNDERRUN}
 
 
 class TimedTransmitter(Transmitter):
@@ -133,5 +133,5 @@ class TimedTransmitter(Transmitter):
     def _condemn(self, bursts: list[Burst], code: int) -> None:
         for burst in bursts:
             if burst.fate == SENT and burst.stop > burst.first:
-                burst.fate = _CAUSES.get(code, "transmit error")
+                burst.fate = _CAUSES.get(code, FAILED)
                 self.late_bursts += code == TIME_ERROR

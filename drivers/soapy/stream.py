@@ -126,7 +126,7 @@ class Stream:
         verdict = transmitter.ledger.fate(first, first + len(block), timeout_s)
         if verdict is None:
             self._held, self._held_s = block, self._held_s + timeout_s
-            if self._held_s > _VERDICT_DEADLINE_S:
+            if self._held_s > _VERDICT_DEADLINE_S + transmitter.train_s:
                 raise TransmitStall(f"Waited {_VERDICT_DEADLINE_S:g} s to learn whether pulses were sent.")
             return None
         fate, stop = verdict

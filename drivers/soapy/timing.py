@@ -31,6 +31,15 @@ def choose_sources(device: Device, clock_source: str | None, time_source: str | 
         handle.setTimeSource(device.choice("time_source", time_source, handle.listTimeSources()))
 
 
+def require_gps_lock(devices: Sequence[Device]) -> None:
+    """Devices that each take their time from their own GPSDO agree only while all of those are locked."""
+    for device in devices:
+        if device.sensor("gps_locked") is False:
+            raise RadioError(
+                f"The GPSDO of {device.label} is not locked. Check its antenna, and give it some minutes."
+            )
+
+
 def set_common_time(devices: Sequence[Device], rate_hz: float) -> None:
     """Zero every clock on the same edge, and prove on a later edge that they agree."""
     for _ in range(_ATTEMPTS):  # a busy computer can let an edge pass between two devices

@@ -44,6 +44,7 @@ class Transmitter(threading.Thread, ABC):
         self._interval = plan.interval_samples
         prf_hz = rig.rate_hz / plan.interval_samples
         self._pulses = rig.settings.pulses_per_burst or math.ceil(prf_hz / self._device.module.bursts_per_s)
+        self.train_s = self._pulses / prf_hz
         self._train = _pulse_train(rig, plan, self._pulses)
         self._stopping = threading.Event()
         self._in_burst = False
@@ -89,7 +90,7 @@ class Transmitter(threading.Thread, ABC):
     def _write(self, samples: Array, time_ns: int | None, *, end: bool) -> int:
         """Write (channel, sample[, 2]) in as many pieces as the radio takes. Returns 0 or its error code."""
         handle, done, count = self._device.handle, 0, samples.shape[1]
-        deadline_s = time.monotonic() + self._rig.settings.lead_s + _WRITE_DEADLINE_S
+        deadline_s = time.monotonic() + self._rig.settings.lead_s + self.train_s + _WRITE_DEADLINE_S
         while done < count:
             flags = (HAS_TIME if time_ns is not None and not done else 0) | (END_BURST if end else 0)
             overdue = time.monotonic() > deadline_s
@@ -120,7 +121,7 @@ class UntimedTransmitter(Transmitter):
     """One endless train for a radio without timestamps. The receiver finds out which pulses left."""
 
     def _transmit(self) -> None:
-        lead_s, train_s = self._rig.settings.lead_s, self._train.shape[1] / self._rig.rate_hz
+        lead_s, train_s = self._rig.settings.lead_s, self.train_s
         queued_until_s = time.monotonic()
         while self._allowed() and self._keying.wanted.is_set():
             if self._write(self._train, None, end=False):

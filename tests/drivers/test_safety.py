@@ -95,6 +95,14 @@ def test_a_breach_is_refused_before_a_transmit_stream_exists(bench, options, sec
     assert "tx_setup" not in bench.log.lines
 
 
+def test_a_refusal_cannot_be_ignored(bench):
+    radio = bench.radio()
+    with pytest.raises(InputError, match="not inside"):
+        radio.tune(2.4e9, 2e6)
+    with pytest.raises(RadioError, match="without a refusal"):
+        radio.start(PulsePlan(bench.config.waveform.chirp().samples(2e6), 1000, 500))
+
+
 @pytest.mark.parametrize(("scale", "interval", "message"), [(1, 700, "duty cycle"), (1.4, 1000, "amplitude")])
 def test_the_pulses_themselves_are_checked_not_only_the_settings(bench, scale, interval, message):
     radio = bench.radio()
@@ -168,7 +176,7 @@ def test_an_interlock_that_opens_stops_transmission_for_good(bench, ports):
 
 
 def test_a_front_end_that_is_not_there_stops_the_start(bench):
-    with pytest.raises(RadioError, match="front end's port .* cannot be opened"):
+    with pytest.raises(RadioError, match=r"front end's port .* cannot be opened"):
         bench.started(front_end={"port": str(bench.folder / "absent")})
     bench.log.assert_silent()
 

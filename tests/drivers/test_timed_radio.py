@@ -156,12 +156,14 @@ def test_blocks_say_truly_whether_the_transmitter_was_on(bench):
 
 
 def test_a_reader_that_pauses_costs_counted_pulses_and_bounded_memory(bench):
-    radio = bench.started("realtime=1", arm=False)
+    radio = bench.started("realtime=1")
     blocks = read_until(radio, len)
-    time.sleep(1.6)
+    time.sleep(4)
     blocks += read_until(radio, lambda _: "overflow" in radio.status().lost_pulses)
     blocks += read_until(radio, len)
     assert sum(radio.status().lost_pulses.values()) == missing_pulses(blocks) + blocks[0].pulse_index[0]
+    assert radio.status().restarts == 0
+    bench.assert_in_place(sent(blocks))
 
 
 @pytest.mark.parametrize(

@@ -86,6 +86,11 @@ def test_a_second_device_that_fails_is_named_and_the_first_released(bench, monke
     assert bench.log.totals["radiated"] == 0
 
 
+def test_devices_on_their_own_gpsdos_need_them_locked(bench):
+    with pytest.raises(RadioError, match="GPSDO of Loopback"):
+        bench.started("", "", radio={"time_source": "gpsdo"})
+
+
 def test_a_frequency_or_rate_out_of_reach_is_refused(bench):
     with pytest.raises(InputError, match="70 to 6000 MHz, not at 9400 MHz"):
         bench.radio(arm=False).tune(9.4e9, 2e6)

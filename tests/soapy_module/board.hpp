@@ -61,9 +61,9 @@ public:
     }
 
     std::vector<std::string> listClockSources() const override { return {"internal", "external"}; }
-    std::vector<std::string> listTimeSources() const override { return {"internal", "external"}; }
+    std::vector<std::string> listTimeSources() const override { return {"internal", "external", "gpsdo"}; }
     void setClockSource(const std::string &source) override { externalClock_ = source == "external"; }
-    void setTimeSource(const std::string &source) override { externalTime_ = source == "external"; }
+    void setTimeSource(const std::string &source) override { externalTime_ = source != "internal"; }
     bool hasHardwareTime(const std::string &) const override { return options.flag("claims_time", stamps); }
 
     long long getHardwareTime(const std::string &what) const override {
@@ -82,11 +82,12 @@ public:
         nextOffset_ = {edge, SoapySDR::timeNsToTicks(time, stampRate) - edge};
     }
 
-    std::vector<std::string> listSensors() const override { return {"ref_locked"}; }
+    std::vector<std::string> listSensors() const override { return {"ref_locked", "gps_locked"}; }
     std::vector<std::string> listSensors(int, size_t) const override { return {"lo_locked"}; }
     std::string readSensor(int, size_t, const std::string &) const override { return "true"; }
 
-    std::string readSensor(const std::string &) const override {
+    std::string readSensor(const std::string &name) const override {
+        if (name == "gps_locked") return "false";
         Lock lock(air->mutex);
         if (due("unlock", heard)) {  // the clock runs free for a moment, and slips
             counterOffset += 7;

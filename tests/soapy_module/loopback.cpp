@@ -214,8 +214,9 @@ private:
         lock.unlock();
         for (size_t row = 0; row < stream.channels.size(); row++) {
             auto &scene = scenes_.at(stream.channels[row]);
-            if (stream.format != "CS16") scratch_.resize(2 * count);
-            int16_t *out = stream.format == "CS16" ? static_cast<int16_t *>(buffers[row]) + 2 * offset : scratch_.data();
+            const bool direct = stream.format == "CS16";
+            if (!direct) scratch_.resize(2 * count);
+            int16_t *out = direct ? static_cast<int16_t *>(buffers[row]) + 2 * offset : scratch_.data();
             scene.fillWithNoise(out, count);
             for (const auto &emission : emissions) scene.add(emission, first, out, count);
             if (options.flag("outside_interval")) outside = scene.addOutside(air->rate, first, out, count);

@@ -48,7 +48,8 @@ public:
         const double interval = options_.number("outside_interval"), length = options_.number("outside_length");
         const double sweep = options_.number("outside_sweep", 0.8), carrier = options_.number("outside_hz") / rate;
         for (const auto &path : paths_) {
-            for (Tick pulse = (first - path.delay - length) / interval; pulse * interval < first + Tick(count); pulse++) {
+            const Tick earliest = (first - path.delay - length) / interval;
+            for (Tick pulse = earliest; pulse * interval < first + Tick(count); pulse++) {
                 const double start = pulse * interval + path.delay;
                 const double stop = std::min<double>(first + count, start + length);
                 for (Tick tick = std::max<Tick>(first, std::ceil(start)); tick < stop; tick++) {
@@ -65,7 +66,7 @@ public:
     }
 
 private:
-    static constexpr size_t NOISE_SAMPLES = 1 << 19, NOISE_PIECE = 1024;
+    static constexpr size_t NOISE_SAMPLES = 1 << 16, NOISE_PIECE = 1024;
     static constexpr int TAPS = 24;
 
     struct Path {
@@ -83,7 +84,8 @@ private:
             const double x = tap - (path.delay - std::floor(path.delay));
             const double window = std::pow(std::cos(M_PI * x / (2 * TAPS + 2)), 2);
             const double weight = x == 0 ? 1 : window * std::sin(M_PI * x) / (M_PI * x);
-            for (size_t k = 0; k < samples.size(); k++) sum[k + tap + TAPS] += weight * std::complex<double>(samples[k]);
+            for (size_t k = 0; k < samples.size(); k++)
+                sum[k + tap + TAPS] += weight * std::complex<double>(samples[k]);
         }
         std::vector<int> response;
         for (auto value : sum) {
