@@ -56,6 +56,15 @@ def reference_pulse(waveform: Complexes, taper: Taper) -> Complexes:
     return np.asarray(pulse * weights / np.sum(weights * np.abs(pulse) ** 2))
 
 
-def baseband_cycles(length: int, centre_cycles: float = 0.0) -> Floats:
-    """Frequency of each FFT bin in cycles a sample, within half a cycle of `centre_cycles`."""
-    return np.asarray((np.fft.fftfreq(length) - centre_cycles + 0.5) % 1.0 - 0.5 + centre_cycles)
+def point_response(waveform: Complexes, taper: Taper) -> Floats:
+    """Power of a compressed point echo against lag, 1 at its peak in the middle, (2·sample − 1,)."""
+    size = 2 * len(waveform) - 1
+    spectrum = np.fft.fft(waveform, size) * np.fft.fft(reference_pulse(waveform, taper), size).conj()
+    return np.asarray(np.abs(np.fft.fftshift(np.fft.ifft(spectrum))) ** 2)
+
+
+def peak_sidelobe(response: Floats) -> float:
+    """The highest power in a `point_response` beyond its main lobe; 0 if it has no sidelobes."""
+    side = response[len(response) // 2 :]
+    rising = np.flatnonzero(np.diff(side) > 0)
+    return float(side[rising[0] :].max()) if len(rising) else 0.0

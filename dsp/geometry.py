@@ -28,7 +28,7 @@ class ArrayGeometry:
     @property
     def offsets_m(self) -> Floats:
         """Positions relative to the transmitting antenna, (channel,)."""
-        return np.asarray(self.positions_m, dtype=float) - self.positions_m[0]
+        return np.array([position - self.positions_m[0] for position in self.positions_m], dtype=float)
 
     @property
     def wavelength_m(self) -> float:
@@ -66,7 +66,7 @@ class ArrayGeometry:
         return np.asarray(np.degrees(np.arcsin(np.arange(-side, side + 1) * step)))
 
     def lead_s(self, azimuth_deg: ArrayLike) -> Floats:
-        """How much earlier than the first antenna each one hears a distant echo: x·sin θ / c, (..., channel)."""
+        """How much before the first antenna each hears a distant echo: x·sin θ / c, (..., channel)."""
         sine = np.sin(np.radians(np.asarray(azimuth_deg, dtype=float)))
         return np.asarray(sine[..., None] * self.offsets_m / SPEED_OF_LIGHT_M_S)
 

@@ -1,5 +1,6 @@
 """Pulses as they travel from a radio or a file to the recorder and the processing."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -81,6 +82,15 @@ class PulseBlock:
         return self[low:high]
 
 
+def joined(blocks: Sequence[PulseBlock]) -> PulseBlock:
+    """Blocks that follow each other, as one."""
+    if len(blocks) == 1:
+        return blocks[0]
+    names = ("iq", "pulse_index", "clock_index")
+    arrays: dict[str, Any] = {name: np.concatenate([getattr(b, name) for b in blocks]) for name in names}
+    return replace(blocks[0], **arrays)
+
+
 def zero_level(sample_type: Any) -> float:
     """The stored value of zero volts: unsigned bytes are offset, as an RTL-SDR gives them."""
     return 127.5 if np.dtype(sample_type) == np.uint8 else 0.0
@@ -93,3 +103,8 @@ def as_complex(iq: Array, full_scale: float = 1.0) -> Complexes:
     parts = np.ascontiguousarray(iq, dtype=np.float32)
     parts = (parts - np.float32(zero_level(iq.dtype))) / np.float32(full_scale)
     return parts.view(np.complex64)[..., 0]
+
+
+def components(iq: Array) -> Array:
+    """Raw pulses as real numbers, I and Q in turn, without a copy: (pulse, channel, 2·sample)."""
+    return iq.view(np.float32) if iq.ndim == 3 else iq.reshape(*iq.shape[:2], -1)

@@ -1,0 +1,99 @@
+"""Finding the pulses that are not fit to integrate: clipped, hit by interference, or not numbers."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dsp.arrays import Array, Booleans, Floats
+from dsp.jit import kernel
+from dsp.pulses import components, zero_level
+
+_SEGMENT_SAMPLES = 256
+_FEWEST_PULSES = 8  # to tell what is usual
+_QUARTILE_SPREADS = 8  # 5.4 standard deviations of a Gaussian
+_NOISE_SPREADS = 8.0
+
+
+@dataclass(frozen=True, eq=False)
+class Screening:
+    """What is wrong with each pulse, (pulse,) each, and each channel's mean `power` re full scale."""
+
+    invalid: Booleans
+    interfered: Booleans
+    clipped: Booleans
+    """Clipped where most pulses are not. Clipping that is always there, as by the leakage, blanks nothing."""
+    clipped_channels: Booleans
+    """(pulse, channel): clipped anywhere"""
+    power: Floats
+
+
+def screen(iq: Array, samples: slice, full_scale: float) -> Screening:
+    """Examine the `samples` of raw pulses.
+
+    Interference is sought in the change from pulse to pulse, which a strong steady echo cannot hide, segment
+    by segment and over the whole record.
+    """
+    pulses, channels = iq.shape[:2]
+    count = samples.stop - samples.start
+    edges = 2 * np.linspace(samples.start, samples.stop, max(1, count // _SEGMENT_SAMPLES) + 1).astype(int)
+    energy, change, clips = np.zeros((3, pulses, channels, len(edges) - 1), np.float32)
+    # Floats may be in any unit, so only those that sit exactly on full scale count as clipped.
+    limits = (full_scale, full_scale) if iq.ndim == 3 else (0.99 * full_scale, np.inf)
+    zero, lowest, highest = np.array([zero_level(iq.dtype), *limits], np.float32)
+    _measure(components(iq), edges, zero, lowest, highest, energy, change, clips)
+
+    invalid = ~np.isfinite(energy.sum(axis=(1, 2)))
+    clipped = clips > 0
+    unusual = clipped & (clipped.mean(axis=0) < 0.5)
+    power = energy[~invalid].sum(axis=(0, 2), dtype=float) / max(np.sum(~invalid), 1) / count / full_scale**2
+    interfered = _interfered(change.sum(axis=1), count * channels)
+    return Screening(invalid, interfered, unusual.any(axis=(1, 2)), np.asarray(clipped.any(axis=2)), power)
+
+
+def _interfered(change: Floats, samples: int) -> Booleans:
+    """`change` is (pulse, segment): the energy of each pulse less the one before."""
+    pulses, segments = change.shape
+    if pulses < _FEWEST_PULSES:
+        return np.zeros(pulses, bool)
+    steps = np.column_stack([change[1:], change[1:].sum(axis=1)])
+    # A hit pulse differs from both of its neighbours; a clean one beside it differs from one only.
+    own = np.fmin(np.vstack([steps[1:2], steps]), np.vstack([steps, steps[-2:-1]]))
+    own[0], own[-1] = (np.where(steps[i] > 2 * steps[j], steps[i], 0) for i, j in ((0, 1), (-1, -2)))
+    own[~np.isfinite(own)] = 0
+    quartile, median = np.sort(own, axis=0)[[pulses // 4, pulses // 2]].astype(float)
+    noise_spread = 1 / np.sqrt(np.append(np.full(segments, samples / segments), samples))
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        limit = median * np.maximum(
+            (median / quartile) ** _QUARTILE_SPREADS, 1 + _NOISE_SPREADS * noise_spread
+        )
+        return np.asarray((own > limit).any(axis=1))
+
+
+@kernel
+def _measure(
+    raw: Array,
+    edges: Array,
+    zero: np.float32,
+    lowest: np.float32,
+    highest: np.float32,
+    energy: Array,
+    change: Array,
+    clips: Array,
+) -> None:
+    for pulse in range(raw.shape[0]):
+        for channel in range(raw.shape[1]):
+            for segment in range(len(edges) - 1):
+                now = raw[pulse, channel, edges[segment] : edges[segment + 1]]
+                before = raw[max(pulse - 1, 0), channel, edges[segment] :]
+                total = difference = clipped = np.float32(0)
+                for i in range(len(now)):
+                    value = np.float32(now[i]) - zero
+                    step = np.float32(now[i]) - np.float32(before[i])
+                    total += value * value
+                    difference += step * step
+                    clipped += (
+                        np.float32(1) if (abs(value) >= lowest) & (abs(value) <= highest) else np.float32(0)
+                    )
+                energy[pulse, channel, segment] = total
+                change[pulse, channel, segment] = difference
+                clips[pulse, channel, segment] = clipped

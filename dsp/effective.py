@@ -1,0 +1,60 @@
+"""How many independent pulses a cell's correlated ones are worth."""
+
+import numpy as np
+
+from dsp.arrays import Booleans, Complexes, Floats, Integers
+
+_NOTCH_TAIL = 0.8  # the part of the notch's own autocorrelation that lies beyond the lags summed
+
+
+def effective_pulses(
+    autocorrelation: Complexes, lags: Integers, pairs: Integers, freedom: int, notch: float
+) -> Floats:
+    """Bartlett's formula, n / (1 + 2·Σ r_a(l)·conj(r_b(l))), for each cell, (range,).
+
+    `autocorrelation` is (lag, channel, range) at `lags` of 0, 1, 2, 4 and so on, each a mean over `pairs`.
+    `freedom` is n, and `notch` the share of the Doppler band that the clutter filter took.
+    Products are taken between different channels, whose errors are independent, so that noise adds no bias.
+    """
+    channels, pulses = autocorrelation.shape[1], int(pairs[0])
+    ordered_pairs = channels * (channels - 1)
+    counted = np.flatnonzero(pairs[1:]) + 1
+    if len(counted) == 0:
+        return np.full(autocorrelation.shape[2], float(freedom))
+    power = autocorrelation[0].real
+    r = autocorrelation[counted] * (1 / np.where(power > 0, power, np.inf))
+    own, total = r.real**2 + r.imag**2, r.sum(axis=1)
+    products = (total.real**2 + total.imag**2 - own.sum(axis=1)) / ordered_pairs
+
+    # The trapezium rule in log(lag), which is all but exact on a Gaussian.
+    weights = np.maximum(lags[counted] * np.log(2), 0.9) * pairs[counted] / pulses
+    inflation = np.ones(products.shape[1])
+    going = products[0] > 1 / pulses
+    first = np.where(going, products[0], 0)
+    for weight, product in zip(weights, products, strict=True):
+        inflation += 2 * weight * product * going
+        # The first lag that is lost in the noise is the last one counted: dropping it would bias the sum.
+        going &= product > inflation * (3 / pulses / np.sqrt(ordered_pairs))
+    inflation = np.maximum(inflation, 1)
+
+    # A notch inside the spectrum leaves a long, low tail in the autocorrelation, which the sum stopped short
+    # of. Its size follows from the spectrum's height at zero velocity, taken to be that of a Gaussian.
+    narrowness = 1 + (inflation - 1) / np.where(first > 0, first, 1)
+    at_rest = 2 * first * narrowness**2 * np.exp(-((np.angle(total[0]) * narrowness) ** 2) / np.pi)
+    inflation += _NOTCH_TAIL * notch * at_rest
+    steady = _steady(np.sqrt(own), int(pairs[counted].min()))
+    return np.asarray(np.where(steady, freedom, freedom / inflation))
+
+
+def _steady(size: Floats, fewest_pairs: int) -> Booleans:
+    """Whether a cell holds a pure tone, as correlated at every lag as at the first; (lag, channel, range).
+
+    That is a hard target. Bartlett's formula would count it as a single pulse, and never let it be found.
+    All channels together may show it roughly, or any one of them clearly.
+    """
+    first, least = size[0], size.min(axis=0)
+    error = np.float32(1 / np.sqrt(fewest_pairs))
+    spread = np.sqrt(np.maximum(first - first**2, 0)) * error
+    clearly = (least > 4 * error) & (first - least < 0.01 + spread)
+    roughly = (least.mean(axis=0) > 3 * error) & ((first - least - 2 * spread).mean(axis=0) < 0.08)
+    return np.asarray(clearly.any(axis=0) | roughly)

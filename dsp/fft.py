@@ -1,0 +1,75 @@
+"""Measured FFTW plans on aligned buffers, with what was measured kept between runs."""
+
+import contextlib
+import os
+import platform
+import threading
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pyfftw
+
+from dsp.arrays import Complexes
+from dsp.jit import cache_folder
+
+_PLANNING = threading.Lock()  # FFTW's planner is not thread-safe
+_PLANNING_LIMIT_S = 2.0
+
+
+def fast_length(count: int) -> int:
+    """The shortest length from `count` up that is 1, 3, 5 or 7 times a power of two."""
+    return min(factor << (-(-count // factor) - 1).bit_length() for factor in (1, 3, 5, 7))
+
+
+def aligned(rows: int, length: int) -> Complexes:
+    """A complex64 buffer that FFTW can use its vector instructions on."""
+    buffer: Complexes = pyfftw.zeros_aligned((rows, length), dtype=np.complex64, n=64)
+    return buffer
+
+
+def plan(source: Complexes, result: Complexes, *, inverse: bool = False) -> pyfftw.FFTW:
+    """A plan whose `execute()` transforms each row, unscaled. It may overwrite `source`."""
+    direction = "FFTW_BACKWARD" if inverse else "FFTW_FORWARD"
+    flags = ("FFTW_MEASURE", "FFTW_DESTROY_INPUT")
+    with _PLANNING:
+        _load_wisdom()
+        known = len(wisdom())
+        made = pyfftw.FFTW(
+            source, result, direction=direction, flags=flags, planning_timelimit=_PLANNING_LIMIT_S
+        )
+        if len(wisdom()) != known:
+            _save_wisdom()
+    return made
+
+
+def wisdom() -> bytes:
+    """The plans measured so far. Processes that share them round alike, and so agree to the last bit."""
+    return bytes(pyfftw.export_wisdom()[1])
+
+
+def adopt_wisdom(text: bytes) -> None:
+    """Use another process's plans in place of this one's. FFTW ignores those of another build."""
+    with _PLANNING:
+        _load_wisdom()
+        pyfftw.forget_wisdom()
+        pyfftw.import_wisdom((b"", text, b""))
+
+
+def _wisdom_file() -> Path:
+    return cache_folder() / f"fftw-{platform.node()}.wisdom"
+
+
+@cache
+def _load_wisdom() -> None:
+    with contextlib.suppress(OSError):
+        pyfftw.import_wisdom((b"", _wisdom_file().read_bytes(), b""))
+
+
+def _save_wisdom() -> None:
+    path = _wisdom_file()
+    partial = path.with_suffix(f".{os.getpid()}")
+    with contextlib.suppress(OSError):  # without a writable cache, the next run plans again
+        path.parent.mkdir(parents=True, exist_ok=True)
+        partial.write_bytes(wisdom())
+        partial.replace(path)

@@ -1,0 +1,143 @@
+"""The receivers' noise: measured with the transmitter off, or found in quiet cells, and whitened."""
+
+import numpy as np
+
+from dsp.arrays import Array, Booleans, Complexes, Floats
+from dsp.blanking import screen
+from dsp.cells import LookLags
+from dsp.compression import MatchedFilter
+from dsp.pulses import as_complex
+
+FEWEST_QUIET_CELLS = 24
+
+_SEGMENT_SAMPLES = 256
+_LONGEST_LAG = 16  # samples: crosstalk has no longer path than that
+_SMOOTHING_BINS = 9
+_DEAD_RATIO = 1e-6
+
+
+class NoiseMeter:
+    """Correlates the channels of pulses taken with the transmitter off."""
+
+    def __init__(self, full_scale: float) -> None:
+        self._full_scale = full_scale
+        self._spectra: Complexes | float = 0.0
+        self.samples = 0
+        """Independent samples of each channel so far."""
+
+    def add(self, iq: Array) -> None:
+        """Take in raw pulses, less their mean, which the clutter filter would remove too."""
+        found = screen(iq, slice(0, iq.shape[2]), self._full_scale)
+        noise = as_complex(iq[~(found.invalid | found.interfered | found.clipped)], self._full_scale)
+        if len(noise) < 2:
+            return
+        pulses, channels, samples = noise.shape
+        length = min(_SEGMENT_SAMPLES, samples)
+        used = samples // length * length
+        segments = (noise - noise.mean(axis=0))[:, :, :used].swapaxes(0, 1).reshape(channels, -1, length)
+        spectra = np.ascontiguousarray(np.fft.fft(segments).transpose(2, 0, 1))
+        self._spectra = self._spectra + (spectra @ spectra.conj().swapaxes(1, 2)).astype(complex)
+        self.samples += (pulses - 1) * used
+
+    def correlation(self) -> Complexes:
+        """Mean of x_a(t + lag)·conj(x_b(t)) re full scale, (lag, channel, channel), lag 0 in the middle."""
+        circular = np.fft.ifft(self._spectra, axis=0) / self.samples
+        reach = min(_LONGEST_LAG, (len(circular) - 1) // 2)
+        lags = np.arange(-reach, reach + 1)
+        return np.asarray(circular[lags] / (1 - np.abs(lags) / len(circular))[:, None, None])
+
+
+def compressed_noise(
+    correlation: Complexes, matched: MatchedFilter, looks: LookLags, full_scale: float
+) -> Complexes:
+    """The covariance of noise of that `correlation` in each group's cells, (group, channel, channel)."""
+    length = matched.spectra.shape[1]
+    cycles = np.fft.fftfreq(length)
+    lags = np.arange(len(correlation)) - len(correlation) // 2
+    to_lags = np.exp(-2j * np.pi * cycles[:, None] * lags)
+    covariances = []
+    for streams, starts in zip(looks.group_stream, looks.group_start, strict=True):
+        filters = matched.spectra[streams] * np.exp(2j * np.pi * cycles * matched.stride * starts[:, None])
+        covariances.append(
+            [
+                np.sum((own * filters.conj()) @ to_lags * correlation[:, a].T, axis=1)
+                for a, own in enumerate(filters)
+            ]
+        )
+    return np.asarray(np.array(covariances) * length * full_scale**2)
+
+
+def quiet_cells(packed: Floats, usable: Booleans) -> Booleans:
+    """The cells that hold noise alone, (range,), of one group's packed covariance.
+
+    They are those near the lowest power, whose correlation is like that of most such cells. So an echo may
+    fill nine tenths of the range if it stands over the noise, and up to half if it does not.
+    """
+    channels = len(packed)
+    power = np.einsum("aar->ar", packed)
+    live: Booleans = usable & (power.min(axis=0) > 0)
+    if live.any():  # a gated or padded stretch of the record is not noise
+        live &= power[0] > _DEAD_RATIO * np.median(power[0, live])
+    cells = np.flatnonzero(live)
+    if len(cells) < FEWEST_QUIET_CELLS:
+        return np.zeros(len(live), bool)
+    power = power[:, cells]
+    level = np.log(power).mean(axis=0)
+    smooth = _smoothed(level)
+    spread = 1.05 * np.median(np.abs(level[4:] - level[:-4]))  # one cell's standard deviation
+    floor = np.quantile(smooth, 0.08)
+    quiet = (smooth <= floor + 2.5 * spread) & (level <= floor + 5 * spread)
+    if channels > 1 and quiet.any():
+        a, b = np.nonzero(~np.eye(channels, dtype=bool))
+        scale = 1 / np.sqrt(power)
+        rho = (packed[a, b][:, cells] * scale[a] * scale[b]).astype(np.float32)
+        quiet = _alike(rho, _alike(_smoothed(rho), quiet))
+    live[cells] = quiet
+    return live
+
+
+def _smoothed(values: Floats) -> Floats:
+    """The running mean along the last axis."""
+    half = _SMOOTHING_BINS // 2
+    padded = np.concatenate([values[..., half::-1], values, values[..., : -half - 1 : -1]], axis=-1)
+    total = np.cumsum(padded, axis=-1, dtype=float)
+    return np.asarray((total[..., _SMOOTHING_BINS:] - total[..., :-_SMOOTHING_BINS]) / _SMOOTHING_BINS)
+
+
+def _alike(features: Floats, among: Booleans) -> Booleans:
+    """Those `among` the columns that are no outliers from the rest."""
+    # The 99.9% point of χ² over its median, by Wilson and Hilferty.
+    variance = 2 / (9 * len(features))
+    reach = (1 + 3.1 * np.sqrt(variance) / (1 - variance)) ** 3
+    kept = among
+    for _ in range(3):
+        sample = features[:, kept][:, :: max(1, int(kept.sum()) // 512)]
+        distance = np.square(features - np.median(sample, axis=1)[:, None]).sum(axis=0)
+        kept = among & (distance <= reach * np.median(distance[kept]))
+    return kept
+
+
+def largest_correlation(covariance: Complexes) -> float:
+    """The largest |ρ| between two channels."""
+    size = np.sqrt(np.diagonal(covariance).real)
+    return float(np.abs(np.triu(covariance / np.outer(size, size), 1)).max())
+
+
+def whitener(noise: Complexes) -> Complexes | None:
+    """R^(−1/2), which of all whitening matrices turns an echo's phases least; None if R is singular."""
+    values, vectors = np.linalg.eigh(noise)
+    if not values[0] > _DEAD_RATIO * values[-1]:
+        return None
+    return np.asarray((vectors / np.sqrt(values)) @ vectors.conj().T)
+
+
+def whitened(covariance: Complexes, matrix: Complexes) -> Complexes:
+    """W·S·Wᴴ for each Hermitian S of (cell, channel, channel)."""
+    channels = len(matrix)
+    half = (covariance.reshape(-1, channels) @ matrix.conj().T).reshape(covariance.shape)
+    return np.asarray(half.conj().swapaxes(1, 2).reshape(-1, channels) @ matrix.conj().T).reshape(half.shape)
+
+
+def dead_channels(power: Floats) -> list[int]:
+    """The channels whose (channel,) power is nothing beside the strongest one's."""
+    return [int(channel) for channel in np.flatnonzero(power <= _DEAD_RATIO * power.max())]
