@@ -1,14 +1,20 @@
 """Outputs that never replace a file by accident, and appear whole or not at all."""
 
+import glob
 import os
+import time
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 
 from dsp.errors import InputError
 
+_ORPHAN_AGE_S = 86_400
 
+
+@cache
 def software_version() -> str:
     """The version stored in every file."""
     return version("fixedbeam")
@@ -34,6 +40,7 @@ def claim_output(path: Path, *, force: bool, inputs: Iterable[Path] = ()) -> Non
 @contextmanager
 def whole_file(path: Path) -> Iterator[Path]:
     """A hidden path with the same ending to write to. It becomes `path` if the block ends without error."""
+    _remove_orphans(path)
     partial = path.with_name(f".partial-{os.getpid()}-{path.name}")
     try:
         yield partial
@@ -42,3 +49,11 @@ def whole_file(path: Path) -> Iterator[Path]:
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
+
+
+def _remove_orphans(path: Path) -> None:
+    """Delete what killed writers of `path` left behind a while ago."""
+    for orphan in path.parent.glob(f".partial-*-{glob.escape(path.name)}"):
+        with suppress(OSError):
+            if time.time() - orphan.stat().st_mtime > _ORPHAN_AGE_S:
+                orphan.unlink()

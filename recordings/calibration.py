@@ -1,0 +1,137 @@
+"""A calibration, as captures carry it and as `calibrate` saves it."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from dsp.arrays import Complexes
+from dsp.calibration import ChannelResponse
+from dsp.errors import InputError
+from recordings.formats import CALIBRATION
+from recordings.output import software_version, whole_file
+from recordings.text import read_text
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    """What is undone before the channels are compared, and how it was found."""
+
+    zero_range: float
+    """the sample of each record at which an echo from zero range starts"""
+    zero_range_source: str
+    """one of measured, given, file and unknown"""
+    channels: ChannelResponse
+    source: str
+    """what the channels were matched on: leakage, splitter, target or none"""
+    utc_s: float
+    leakage: ChannelResponse | None = None
+    """the leakage as it then looked, which shows later how the channels have moved"""
+    noise: Complexes | None = None
+    """(lag, channel, channel), with the transmitter off"""
+    snr_db: float | None = None
+    residual_db: float | None = None
+    file_utc_s: float | None = None
+    """when the saved calibration was made that the channels come from"""
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    """those of the radio that it holds for"""
+    notes: tuple[str, ...] = ()
+    """what could not be calibrated"""
+
+    def brief(self) -> dict[str, Any]:
+        """The figures that a person or a script wants."""
+        names = ("zero_range", "zero_range_source", "source", "snr_db", "residual_db", "notes")
+        channels = {name: getattr(self.channels, name) for name in ("delay_samples", "phase_deg", "gain_db")}
+        return (
+            {name: getattr(self, name) for name in names}
+            | channels
+            | {"noise_measured": self.noise is not None}
+        )
+
+    def lines(self) -> list[str]:
+        """The same in a few lines, without the notes."""
+        lines = [f"Zero range: sample {self.zero_range:.2f} ({self.zero_range_source})"]
+        if self.source != "none":
+            lines.append(
+                f"Channels matched on the {self.source}: SNR {self.snr_db:.0f} dB, residual "
+                f"{self.residual_db:.0f} dB"
+            )
+            rows = zip(
+                self.channels.delay_samples, self.channels.phase_deg, self.channels.gain_db, strict=True
+            )
+            lines += [
+                f"  channel {k}: {delay:+.3f} samples, {phase:+.1f}°, {gain:+.2f} dB"
+                for k, (delay, phase, gain) in enumerate(rows)
+                if k
+            ]
+        return lines
+
+    def as_json(self) -> dict[str, Any]:
+        """Plain values that give back exactly this calibration."""
+        values = asdict(self) | {"notes": list(self.notes), "noise": _pairs(self.noise)}
+        for name in ("channels", "leakage"):
+            if values[name]:
+                response = getattr(self, name)
+                values[name] = {
+                    "delay_samples": response.delay_samples.tolist(),
+                    "gain": _pairs(response.gain),
+                }
+        plain: dict[str, Any] = json.loads(json.dumps(values))
+        return plain
+
+    @classmethod
+    def from_json(cls, values: Mapping[str, Any]) -> Self:
+        """The inverse of `as_json`."""
+        parsed: dict[str, Any] = {"notes": tuple(values["notes"])}
+        parsed["noise"] = None if values["noise"] is None else _complexes(values["noise"])
+        for name in ("channels", "leakage"):
+            if values[name]:
+                delays, gains = (
+                    np.array(values[name]["delay_samples"], float),
+                    _complexes(values[name]["gain"]),
+                )
+                if delays.shape != gains.shape or not np.all(np.isfinite(delays + gains) & (gains != 0)):
+                    raise ValueError(f"the delays and gains of {name} are not usable")
+                parsed[name] = ChannelResponse(delays, gains)
+        return cls(**{**values, **parsed})
+
+
+def _pairs(values: Complexes | None) -> Any:
+    return None if values is None else np.stack([values.real, values.imag], axis=-1).tolist()
+
+
+def _complexes(pairs: Any) -> Complexes:
+    return np.array(pairs, float).view(complex)[..., 0]
+
+
+def write_calibration(path: Path, calibration: Calibration) -> None:
+    """Save as JSON, a key a line."""
+    stamp = {
+        "format": CALIBRATION.name,
+        "format_version": CALIBRATION.version,
+        "software_version": software_version(),
+    }
+    lines = (
+        f" {json.dumps(key)}: {json.dumps(value)}" for key, value in (stamp | calibration.as_json()).items()
+    )
+    with whole_file(path) as partial:
+        partial.write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="utf-8")
+
+
+def read_calibration(path: Path) -> Calibration:
+    """A file that `write_calibration` saved."""
+    text = read_text(path)
+    try:
+        values = json.loads(text)
+        CALIBRATION.require(values.pop("format", None), values.pop("format_version", 0), path)
+        del values["software_version"]
+        return Calibration.from_json(values)
+    except InputError:
+        raise
+    except (ValueError, TypeError, KeyError, AttributeError, IndexError) as error:
+        raise InputError(
+            f"{path} is not a whole calibration file ({error}). Make one with `fixedbeam calibrate`."
+        ) from None

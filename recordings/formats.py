@@ -1,0 +1,75 @@
+"""What the HDF5 files share: a format name and version, and datasets that state their unit and meaning."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import h5py
+
+from dsp.errors import InputError
+from recordings.output import software_version
+
+
+@dataclass(frozen=True)
+class Format:
+    """A kind of file, and the newest version of it that this software reads and writes."""
+
+    name: str
+    version: int
+    noun: str
+
+    def stamp(self, file: h5py.File, configuration: str) -> None:
+        """Mark a new file."""
+        file.attrs.update(
+            format=self.name,
+            format_version=self.version,
+            software_version=software_version(),
+            configuration=configuration,
+        )
+
+    def require(self, name: object, version: Any, path: Path) -> None:
+        """Refuse a file of another format, or of a newer version."""
+        if name != self.name:
+            found = f"a {name} file" if str(name).startswith("fixedbeam-") else "some other file"
+            raise InputError(f"{path} is not a Fixedbeam {self.noun}, but {found}.")
+        if version > self.version:
+            raise InputError(
+                f"{path} is {self.name} format version {version}, which is newer than this Fixedbeam reads "
+                f"(up to version {self.version}). Update Fixedbeam."
+            )
+
+
+CAPTURE = Format("fixedbeam-capture", 1, "capture")
+PRODUCTS = Format("fixedbeam-products", 1, "products file")
+CALIBRATION = Format("fixedbeam-calibration", 1, "calibration")
+
+
+@dataclass(frozen=True)
+class Field:
+    """A dataset, declared once for the writer and for the reference page."""
+
+    dimensions: tuple[str, ...]
+    dtype: str
+    units: str
+    meaning: str
+
+    def create(self, group: h5py.Group, name: str, **options: Any) -> h5py.Dataset:
+        """The dataset, labelled. `options` go to h5py."""
+        dataset = group.create_dataset(name, **{"dtype": self.dtype, **options})
+        dataset.attrs.update(units=self.units, long_name=self.meaning)
+        return dataset
+
+    def growing(
+        self, group: h5py.Group, name: str, row: tuple[int, ...], chunk_rows: int, **options: Any
+    ) -> h5py.Dataset:
+        """The dataset with no rows yet."""
+        return self.create(
+            group, name, shape=(0, *row), maxshape=(None, *row), chunks=(chunk_rows, *row), **options
+        )
+
+
+def append(dataset: h5py.Dataset, rows: Any, at: int | None = None) -> None:
+    """Add rows at the end of a growing dataset, or from row `at`."""
+    start = dataset.id.shape[0] if at is None else at
+    dataset.resize(start + len(rows), axis=0)
+    dataset[start:] = rows

@@ -1,0 +1,115 @@
+"""Opening HDF5 files, also those that were cut short or never closed.
+
+HDF5 refuses a file whose superblock says that a writer has it open, or that it is longer than it is. The
+layout of the superblock and its checksum are those of the HDF5 file format specification, version 3.
+"""
+
+import io
+import struct
+from pathlib import Path
+from typing import Any
+
+import h5py
+
+from dsp.errors import InputError
+from recordings.text import require_file
+
+SUPERBLOCK_BYTES = 48
+READ_ERRORS = (OSError, KeyError, RuntimeError, ValueError)
+"""What h5py raises on a damaged file."""
+
+_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_ENDLESS = 2**60
+_WORD = 0xFFFFFFFF
+
+
+def open_hdf5(path: Path, *, unfinished: bool = False) -> h5py.File:
+    """A file for reading, never changed. An `unfinished` one may still grow while it is read."""
+    require_file(path)
+    with path.open("rb") as file:
+        start = file.read(SUPERBLOCK_BYTES)
+    if not start.startswith(_SIGNATURE):
+        raise InputError(
+            f"{path} is {'not an HDF5 file' if start else 'empty'}, so it is no capture or products file. "
+            "`fixedbeam import` makes a capture from .npy, SigMF and raw samples."
+        )
+    try:
+        if not unfinished:
+            try:
+                return h5py.File(path, "r", rdcc_nbytes=0)
+            except OSError:
+                pass
+        return h5py.File(_Forgiving(path), "r", rdcc_nbytes=0)
+    except READ_ERRORS as error:
+        raise damaged_header(path, error) from None
+
+
+def damaged_header(path: Path, error: Exception) -> InputError:
+    """The error for a file of which nothing can be read."""
+    return InputError(f"{path} is damaged or cut short in its header, so nothing in it can be read: {error}")
+
+
+def format_of(path: Path) -> str:
+    """The format name that a file states, or "" for a stranger's HDF5 file."""
+    with open_hdf5(path) as file:
+        try:
+            return str(file.attrs.get("format", ""))
+        except READ_ERRORS as error:
+            raise damaged_header(path, error) from None
+
+
+def as_closed(superblock: bytes, end: int | None = None) -> bytes:
+    """The superblock without the marks of a writer, and with `end` as the file's length if that is given."""
+    if len(superblock) < SUPERBLOCK_BYTES or superblock[8] < 2 or superblock[9:11] != b"\x08\x08":
+        return superblock
+    fields = bytearray(superblock[:44])
+    fields[11] = 0
+    if end is not None:
+        struct.pack_into("<Q", fields, 28, end)
+    return bytes(fields) + struct.pack("<I", _lookup3(bytes(fields)))
+
+
+class _Forgiving(io.FileIO):
+    """A read-only view of a file that looks closed, and goes on in zeros for ever."""
+
+    def __init__(self, path: Path) -> None:
+        super().__init__(path, "r")
+        self._superblock = as_closed(self.read(SUPERBLOCK_BYTES), _ENDLESS)
+        self._position = 0
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        self._position = offset + (0, self._position, _ENDLESS)[whence]
+        return self._position
+
+    def tell(self) -> int:
+        return self._position
+
+    def readinto(self, buffer: Any) -> int:
+        view = memoryview(buffer).cast("B")
+        super().seek(self._position)
+        count = super().readinto(view) or 0
+        view[count:] = bytes(len(view) - count)
+        patch = self._superblock[self._position : self._position + len(view)]
+        view[: len(patch)] = patch
+        self._position += len(view)
+        return len(view)
+
+
+def _lookup3(data: bytes) -> int:
+    """Bob Jenkins's hash, which HDF5 checks its metadata with."""
+
+    def turned(word: int, bits: int) -> int:
+        return (word << bits | word >> (32 - bits)) & _WORD
+
+    state = [(0xDEADBEEF + len(data)) & _WORD] * 3
+    blocks = list(struct.iter_unpack("<3I", data + bytes(-len(data) % 12)))
+    for number, block in enumerate(blocks, 1):
+        state = [(word + added) & _WORD for word, added in zip(state, block, strict=True)]
+        for step, bits in enumerate((4, 6, 8, 16, 19, 4) if number < len(blocks) else ()):
+            x, y, z = step % 3, (step + 1) % 3, (step + 2) % 3
+            state[x] = (state[x] - state[z]) & _WORD ^ turned(state[z], bits)
+            state[z] = (state[z] + state[y]) & _WORD
+    for step, bits in enumerate((14, 11, 25, 16, 4, 14, 24)):
+        x, y = (step + 2) % 3, (step + 1) % 3
+        state[x] = ((state[x] ^ state[y]) - turned(state[y], bits)) & _WORD
+    return state[2]

@@ -1,0 +1,231 @@
+"""Writing and reading products. The layout is netCDF-4's too, so xarray finds the named dimensions."""
+
+import json
+from bisect import bisect_left
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from os import PathLike
+from pathlib import Path
+from typing import Any, Self
+
+import h5py
+import numpy as np
+
+from dsp.arrays import Array
+from dsp.errors import InputError
+from recordings.events import EVENTS, Event, decode_events, encode_events
+from recordings.formats import PRODUCTS, Field, append
+from recordings.hdf5 import READ_ERRORS, damaged_header, open_hdf5
+from recordings.output import whole_file
+from recordings.products_format import (
+    ALWAYS_STORED,
+    AXIS_FIELDS,
+    DETECTION,
+    DETECTION_FIELDS,
+    DWELL_FIELDS,
+    Dwell,
+    ProductsHeader,
+)
+
+_BATCH_BYTES = 8_000_000
+_BATCH_DWELLS = 256
+_CHUNK_BYTES = 65_536
+_HEADER_NUMBERS = ("channels", "prf_hz", "wavelength_m", "look_half_width_deg")
+_COORDINATES = {"dwell": "time", "look": "azimuth_deg", "range": "range_m"}
+_BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable."  # netCDF-4 looks for these words
+
+
+class ProductsWriter:
+    """Appends dwells, a few megabytes at a time. Get one from `writing_products`."""
+
+    def __init__(self, file: h5py.File, header: ProductsHeader) -> None:
+        self._file, self.header = file, header
+        self._sizes = {
+            "look": len(header.azimuth_deg),
+            "range": len(header.range_m),
+            "channel": header.channels,
+        }
+        self._waiting: list[Dwell] = []
+        self._batch = min(
+            _BATCH_DWELLS, _BATCH_BYTES // (24 * self._sizes["range"] * (self._sizes["look"] + 2))
+        )
+        self._dwells = 0
+        self._datasets: dict[str, h5py.Dataset] = {}
+        for name in ALWAYS_STORED:
+            self._dataset(name)
+        table = file.create_group("detections")
+        self._columns = {
+            name: column.growing(table, name, (), 1024) for name, column in DETECTION_FIELDS.items()
+        }
+        self._events = EVENTS.growing(file.create_group("log"), "events", (), 4096)
+
+    def write(self, dwell: Dwell) -> None:
+        """Append a dwell."""
+        self._waiting.append(dwell)
+        if len(self._waiting) >= self._batch:
+            self._write_waiting()
+
+    def add_events(self, events: Iterable[Event]) -> None:
+        """Append events."""
+        append(self._events, encode_events(events))
+
+    def _dataset(self, name: str) -> h5py.Dataset:
+        if name not in self._datasets:
+            stored = DWELL_FIELDS[name]
+            row = tuple(self._sizes[dimension] for dimension in stored.dimensions[1:])
+            rows = min(max(_CHUNK_BYTES // (4 * int(np.prod(row))), 1), 1024)
+            blank = np.nan if stored.dtype.startswith("float") else 0
+            self._datasets[name] = stored.growing(
+                self._file, name, row, rows, fillvalue=blank, fletcher32=True
+            )
+        return self._datasets[name]
+
+    def _write_waiting(self) -> None:
+        dwells, self._waiting = self._waiting, []
+        for name, stored in DWELL_FIELDS.items():
+            values = [getattr(dwell, name) for dwell in dwells]
+            if any(value is not None for value in values):
+                dataset = self._dataset(name)
+                rows = [np.full(dataset.shape[1:], dataset.fillvalue) if v is None else v for v in values]
+                append(dataset, np.array(rows, stored.dtype), at=self._dwells)
+        counts = [len(dwell.detections) for dwell in dwells]
+        if sum(counts):
+            found = np.concatenate([dwell.detections for dwell in dwells])
+            found["dwell_row"] = np.repeat(self._dwells + np.arange(len(dwells)), counts)
+            for name, column in self._columns.items():
+                append(column, found[name])
+        self._dwells += len(dwells)
+
+    def _finish(self) -> None:
+        self._write_waiting()
+        file, header = self._file, self.header
+        PRODUCTS.stamp(file, header.configuration)
+        file.attrs.update({name: getattr(header, name) for name in _HEADER_NUMBERS})
+        file.attrs.update(calibrated=int(header.calibrated), captures=json.dumps(header.captures))
+        self._datasets["reflectivity_dbz"].attrs["comment"] = (
+            "calibrated with the configured radar constant"
+            if header.calibrated
+            else "uncalibrated: no radar constant was given, so the values are off by an unknown constant"
+        )
+        labelled = [(dataset, DWELL_FIELDS[name]) for name, dataset in self._datasets.items()]
+        for dataset, _ in labelled:
+            dataset.resize(self._dwells, axis=0)
+        for name, stored in AXIS_FIELDS.items():
+            if getattr(header, name) is not None:
+                labelled.append((stored.create(file, name, data=getattr(header, name)), stored))
+        _name_dimensions(file, labelled)
+        _name_dimensions(file["detections"], [(self._columns[n], f) for n, f in DETECTION_FIELDS.items()])
+        _name_dimensions(file["log"], [(self._events, EVENTS)])
+
+
+def _name_dimensions(group: h5py.Group, labelled: list[tuple[h5py.Dataset, Field]]) -> None:
+    scales: dict[str, h5py.Dataset] = {}
+    for dataset, stored in labelled:
+        for axis, name in enumerate(stored.dimensions):
+            if name not in scales:
+                size = dataset.shape[axis]
+                options = {"maxshape": (None,), "chunks": (1024,)} if dataset.maxshape[axis] is None else {}
+                scales[name] = Field((name,), "int32", "1", name).create(
+                    group, name, shape=(size,), **options
+                )
+                scales[name].make_scale(f"{_BARE_DIMENSION}{size:10d}")
+            dataset.dims[axis].attach_scale(scales[name])
+        coordinates = [_COORDINATES[name] for name in stored.dimensions if name in _COORDINATES]
+        if coordinates and dataset.name[1:] not in coordinates:
+            dataset.attrs["coordinates"] = " ".join(coordinates)
+
+
+@contextmanager
+def writing_products(path: Path, header: ProductsHeader) -> Iterator[ProductsWriter]:
+    """A writer whose file appears if the block ends without error. Till then `header` may be replaced."""
+    with whole_file(path) as partial, h5py.File(partial, "w") as file:
+        writer = ProductsWriter(file, header)
+        yield writer
+        writer._finish()
+
+
+class Products:
+    """A products file, open for reading: a sequence of `Dwell`, with a `header` and `events`."""
+
+    def __init__(self, path: str | PathLike[str]) -> None:
+        self.path = Path(path)
+        self._file = file = open_hdf5(self.path)
+        try:
+            PRODUCTS.require(file.attrs.get("format"), file.attrs.get("format_version", 0), self.path)
+            values: dict[str, Any] = {name: file[name][:] for name in AXIS_FIELDS if name in file}
+            self.header = ProductsHeader(
+                configuration=file.attrs["configuration"],
+                calibrated=bool(file.attrs["calibrated"]),
+                captures=tuple(json.loads(file.attrs["captures"])),
+                **{name: file.attrs[name].item() for name in _HEADER_NUMBERS},
+                **values,
+            )
+            self.format_version = int(file.attrs["format_version"])
+            self.software_version = str(file.attrs["software_version"])
+            self.events = decode_events(file["log/events"][:])[0]
+            self._datasets = {name: file[name] for name in DWELL_FIELDS if name in file}
+            self._columns = {name: file["detections"][name] for name in DETECTION_FIELDS}
+        except READ_ERRORS as error:
+            file.close()
+            raise error if isinstance(error, InputError) else damaged_header(self.path, error) from None
+
+    def __len__(self) -> int:
+        return len(self._datasets["time"])
+
+    def __contains__(self, name: object) -> bool:
+        """Whether the file has the dataset of that name."""
+        return name in self._datasets
+
+    def __iter__(self) -> Iterator[Dwell]:
+        row_bytes = sum(
+            dataset.dtype.itemsize * int(np.prod(dataset.shape[1:])) for dataset in self._datasets.values()
+        )
+        step = min(max(_BATCH_BYTES // row_bytes, 1), _BATCH_DWELLS)
+        for first in range(0, len(self), step):
+            yield from self.dwells(first, first + step)
+
+    def array(self, name: str, rows: slice = slice(None)) -> Array:
+        """A dataset whose first axis is the dwell, or some rows of it."""
+        if name not in self._datasets:
+            raise InputError(f"{self.path} has no {name}. It has: {', '.join(self._datasets)}.")
+        try:
+            return np.asarray(self._datasets[name][rows])
+        except READ_ERRORS:
+            raise InputError(f"{name} in {self.path} is damaged. Reprocess its capture.") from None
+
+    def dwells(self, first: int, stop: int) -> list[Dwell]:
+        """The dwells from row `first` up to `stop`."""
+        values = {name: self.array(name, slice(first, stop)) for name in self._datasets}
+        found = self.detections(first, stop)
+        edges = np.searchsorted(found["dwell_row"], first + np.arange(len(values["time"]) + 1))
+        return [
+            Dwell(
+                **{name: rows[k] if rows.ndim > 1 else rows[k].item() for name, rows in values.items()},
+                detections=found[edges[k] : edges[k + 1]],
+            )
+            for k in range(len(values["time"]))
+        ]
+
+    def detections(self, first: int = 0, stop: int | None = None) -> Array:
+        """The detections of those rows, as records with named columns."""
+        rows = self._columns["dwell_row"]
+        some = slice(bisect_left(rows, first), len(rows) if stop is None else bisect_left(rows, stop))
+        found = np.zeros(some.stop - some.start, DETECTION)
+        for name, column in self._columns.items():
+            found[name] = column[some]
+        return found
+
+    @property
+    def detection_count(self) -> int:
+        """Detections in the whole file."""
+        return len(self._columns["dwell_row"])
+
+    def close(self) -> None:
+        """Release the file."""
+        self._file.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
