@@ -1,3 +1,5 @@
 """The application. Only the names in `__all__` are public."""
 
-__all__: list[str] = []
+from hil.api import process
+
+__all__ = ["process"]

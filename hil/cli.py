@@ -1,5 +1,6 @@
 """The `fixedbeam` command: its subcommands, its log and its exit status."""
 
+import contextlib
 import logging
 import sys
 from importlib import import_module
@@ -62,10 +63,8 @@ class _StandardError(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         prefix = f"{record.levelname.lower()}: " if record.levelno >= logging.WARNING else ""
-        try:
+        with contextlib.suppress(OSError, ValueError):  # shutting down must go on if the terminal has closed
             print(printable(prefix + record.getMessage()), file=sys.stderr)
-        except (OSError, ValueError):
-            pass  # the terminal has closed; shutting down must go on
 
 
 def _fail(message: str, status: int, arguments: list[str]) -> NoReturn:

@@ -19,6 +19,10 @@ SetOption = Annotated[
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 ForceOption = Annotated[bool, typer.Option("--force", help="Replace output files that exist.")]
 ArmOption = Annotated[bool, typer.Option("--arm", help="Let a real radio transmit.")]
+HeadlessOption = Annotated[bool, typer.Option("--headless", help="Run without the console.")]
+ConfigOption = Annotated[
+    Path | None, typer.Option("--config", metavar="FILE", help="Configuration file (TOML).")
+]
 
 
 def printable(text: str) -> str:

@@ -4,8 +4,9 @@ import difflib
 import re
 import tomllib
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any, Self, get_args
 
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
@@ -29,12 +30,32 @@ _SYNTAX_HINTS = (
 
 def load_config(path: Path | None = None, overrides: Sequence[str] = (), *, stored: str = "") -> Config:
     """The `stored` TOML text, overlaid with the file at `path`, overlaid with `section.key=value` texts."""
-    table = _parse(stored, "The stored configuration")
-    if path is not None:
-        table = merged(table, _parse(read_text(path), str(path)))
-    for override in overrides:
-        table = merged(table, _override(override))
-    return validated(table, path.parent if path else Path())
+    return Overlay.read(path, overrides).on(stored)
+
+
+@dataclass(frozen=True)
+class Overlay:
+    """The settings that a user gave, not yet validated, and the folder that their paths start from."""
+
+    table: Table = field(default_factory=dict)
+    folder: Path = Path()
+
+    @classmethod
+    def read(cls, path: Path | None, overrides: Sequence[str] = ()) -> Self:
+        """A file, if there is one, overlaid with `section.key=value` texts."""
+        table = _parse(read_text(path), str(path)) if path else {}
+        for override in overrides:
+            table = merged(table, _override(override))
+        return cls(table, (path.parent if path else Path()).absolute())
+
+    def on(self, stored: str, changes: Mapping[str, Any] | None = None) -> Config:
+        """These settings over any `changes`, over the `stored` TOML text."""
+        below = merged(_parse(stored, "The stored configuration"), changes or {})
+        return validated(merged(below, self.table), self.folder)
+
+    def gives(self, section: str, key: str) -> bool:
+        """Whether the user set that key."""
+        return isinstance(self.table.get(section), dict) and key in self.table[section]
 
 
 def changed(config: Config, changes: Mapping[str, Any]) -> Config:
@@ -54,7 +75,7 @@ def merged(base: Mapping[str, Any], top: Mapping[str, Any]) -> Table:
 def validated(table: Table, folder: Path) -> Config:
     """The table as a configuration whose relative paths start from `folder`."""
     try:
-        return Config.model_validate(table, context={"folder": folder})
+        return Config.model_validate(_without_none(table), context={"folder": folder})
     except ValidationError as error:
         problems: dict[str, list[str]] = {}
         for detail in error.errors():
@@ -62,6 +83,14 @@ def validated(table: Table, folder: Path) -> Config:
             problems.setdefault(key, []).append(problem)
         lines = (f"{key}: {', or '.join(dict.fromkeys(found))}" for key, found in problems.items())
         raise InputError("\n".join(lines)) from None
+
+
+def _without_none(table: Table) -> Table:
+    return {
+        key: _without_none(value) if isinstance(value, dict) else value
+        for key, value in table.items()
+        if value is not None
+    }
 
 
 def _parse(text: str, name: str) -> Table:
@@ -97,7 +126,7 @@ def _override(text: str) -> Table:
     try:
         parsed = tomllib.loads(f"value = {value}")["value"]
     except tomllib.TOMLDecodeError:
-        parsed = value  # text whose quotes the shell took
+        parsed = value or None  # text whose quotes the shell took, or nothing: back to the default
     for name in reversed(key.split(".")):
         parsed = {name: parsed}
     table: Table = _lower_keys(parsed)
@@ -138,8 +167,8 @@ def _explain(detail: ErrorDetails) -> tuple[str, str]:
 
 
 def _unknown(name: str, section: type[BaseModel]) -> str:
-    for title, field in Config.model_fields.items():
-        other = section_of(field.annotation)
+    for title, declared in Config.model_fields.items():
+        other = section_of(declared.annotation)
         if other and name in other.model_fields:
             return f"unknown here. It belongs under [{title}]."
     close = difflib.get_close_matches(name, section.model_fields, n=1)

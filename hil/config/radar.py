@@ -113,6 +113,10 @@ class CalibrationSection(Section):
 
     source: Literal["leakage", "splitter", "target", "none"] | None = None
     """The signal that all channels are matched on. Default: "leakage", and "none" for imports."""
+    leakage_path: Literal["direct", "equal"] | None = None
+    """Whether the leakage takes the straight line to each antenna, or reaches all alike. Default: "direct" in
+    the simulator and on a long baseline; otherwise "equal", since between neighbouring antennas coupling sets
+    the phase, not distance."""
     target_range_m: Positive | None = None
     """Range of the calibration target."""
     target_azimuth_deg: Azimuth = 0.0

@@ -1,0 +1,1 @@
+"""Measurements on the bench: calibration and the self-test."""

@@ -1,0 +1,160 @@
+"""The loopback check: does this radio keep time, phase and a clean pulse?"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dsp.arrays import Complexes
+from dsp.blanking import screen
+from dsp.calibration import MIN_SNR_DB, MeanPulse
+from dsp.chirp import peak_sidelobe, point_response
+from dsp.errors import CalibrationError
+from dsp.noise import largest_correlation
+from dsp.pulses import Acquisition, PulseBlock, as_complex
+from dsp.units import decibels
+from hil.calibrating import MAX_DELAY_SAMPLES, MAX_GAIN_DB
+from hil.live.station import Station
+
+_BURSTS = 8
+_BURST_PULSES = 16
+_LEAST_S = 1.0
+_SIDELOBE_MARGIN_DB = 6.0
+
+_NO_LOOPBACK = "Check the cable from the transmitter to every receiver, and the gains."
+
+
+@dataclass(frozen=True)
+class Check:
+    """One figure against its limit. `value` is NaN where it could not be measured, which fails."""
+
+    name: str
+    value: float
+    limit: float
+    unit: str
+    meaning: str
+    remedy: str
+    at_least: bool = False
+
+    @property
+    def passed(self) -> bool:
+        """Whether the value is on the right side of the limit."""
+        return bool(self.value >= self.limit if self.at_least else self.value <= self.limit)
+
+    def __str__(self) -> str:
+        figure = "not measured" if np.isnan(self.value) else f"{self.value:.3g} {self.unit}".strip()
+        limit = f"{'at least' if self.at_least else 'at most'} {self.limit:.3g}"
+        line = f"{'PASS' if self.passed else 'FAIL'}  {self.name:<18} {figure} ({limit}): {self.meaning}"
+        return line if self.passed else f"{line}\n      {self.remedy}"
+
+
+def run_checks(station: Station) -> list[Check]:
+    """Listen, then transmit for a second or so, and judge what came back."""
+    noise = station.measure_noise()
+    station.transmit(wanted=True)
+    bursts, lost, restarts = _observe(station)
+    station.transmit(wanted=False)
+    station.radio.close()
+    acquisition = station.acquisition
+    screened = [screen(b.iq, slice(0, acquisition.samples_per_pulse), acquisition.full_scale) for b in bursts]
+    clipped = float(np.mean([found.clipped_channels.any(axis=1).mean() for found in screened]))
+    checks = [
+        *_pulse_checks(bursts, acquisition),
+        Check(
+            "clipping", 100 * clipped, 0, "%", "pulses with a sample at full scale",
+            "Add attenuation, or lower the gains.",
+        ),
+        Check(
+            "drops", lost + restarts, 0, "", "pulses lost and restarts of the stream",
+            "Lower the sample rate, or use a faster link and an idle computer.",
+        ),
+    ]  # fmt: skip
+    if noise is not None and acquisition.channels > 1:
+        with np.errstate(invalid="ignore"):
+            rho = largest_correlation(noise[len(noise) // 2])
+        remedy = "Separate and shield the channels, and look for an interferer or a dead channel."
+        checks.append(
+            Check("noise correlation", rho, 0.1, "", "largest between two channels, transmitter off", remedy)
+        )
+    return checks
+
+
+def _observe(station: Station) -> tuple[list[PulseBlock], int, int]:
+    """Short bursts of pulses spread over the test, the pulses lost meanwhile, and the restarts."""
+    spacing = max(_BURST_PULSES, round(_LEAST_S * station.acquisition.prf_hz / _BURSTS))
+    bursts: list[PulseBlock] = []
+    first, received, pieces = None, 0, []
+    for block in station.blocks(transmitted=True):
+        first = first or block
+        received += len(block)
+        if block.pulse_index[0] >= first.pulse_index[0] + len(bursts) * spacing:
+            pieces.append(block)
+        if sum(map(len, pieces)) >= _BURST_PULSES:
+            iq = np.concatenate([piece.iq[:_BURST_PULSES] for piece in pieces])[:_BURST_PULSES]
+            bursts.append(replace(pieces[0], iq=iq))
+            pieces = []
+        if len(bursts) == _BURSTS:
+            break
+    assert first
+    return bursts, int(block.pulse_index[-1] - first.pulse_index[0]) + 1 - received, block.epoch - first.epoch
+
+
+def _pulse_checks(bursts: list[PulseBlock], acquisition: Acquisition) -> Iterator[Check]:
+    samples = [as_complex(burst.iq, acquisition.full_scale) for burst in bursts]
+    means = [burst.mean(axis=0) for burst in samples]
+    pulse = MeanPulse(np.mean(means, axis=0), acquisition.waveform)
+    starts = np.array([pulse.earliest(channel) for channel in range(acquisition.channels)])
+    snr_db = max(min(pulse.snr_db(channel, start) for channel, start in enumerate(starts)), 0.0)
+    meaning = f"SNR of the looped-back pulse in the weakest channel; zero range is sample {starts[0]:.2f}"
+    yield Check("zero range", snr_db, MIN_SNR_DB + 15, "dB", meaning, _NO_LOOPBACK, at_least=True)
+    timing = delay = gain_db = residual_db = phase_deg = sidelobe_db = np.nan
+    ideal_db = float(decibels(max(peak_sidelobe(point_response(acquisition.waveform, "hamming")), 1e-4)))
+    try:
+        reference = pulse.reference(starts)
+    except CalibrationError:
+        pass
+    else:
+        each = [MeanPulse(mean, acquisition.waveform) for mean in means]
+        timing = float(np.ptp([[one.earliest(k) for k in range(len(starts))] for one in each], axis=0).max())
+        delay, gain_db = (
+            float(np.abs(v).max()) for v in (reference.response.delay_samples, reference.response.gain_db)
+        )
+        residual_db = reference.residual_db
+        phase_deg = _phase_spread_deg(np.concatenate(samples), starts, acquisition.waveform)
+        sidelobe_db = max(
+            _sidelobe_db(pulse, k, start, acquisition.waveform) for k, start in enumerate(starts)
+        )
+    shared = "Check that transmitter and receivers share one locked clock."
+    yield Check("timing", timing, 0.25, "samples", "how far zero range moved during the test", shared)
+    if acquisition.channels > 1:
+        yield Check("channel delay", delay, MAX_DELAY_SAMPLES, "samples", "largest against channel 0", shared)
+        yield Check("channel gain", gain_db, MAX_GAIN_DB / 2, "dB", "largest against channel 0", _NO_LOOPBACK)
+        yield Check(
+            "channel match", residual_db, -25, "dB", "what differs between the pulses once calibrated",
+            "Use the same filters and bandwidth in every channel, and check for clipping.",
+        )  # fmt: skip
+    yield Check("phase stability", phase_deg, 5, "°", "RMS from pulse to pulse in the worst channel", shared)
+    yield Check(
+        "range sidelobes", sidelobe_db, ideal_db + _SIDELOBE_MARGIN_DB, "dB",
+        f"highest under a Hamming taper; this chirp's own are at {ideal_db:.0f} dB",
+        "Lower the transmit amplitude, narrow the chirp, and look for reflections in the cables.",
+    )  # fmt: skip
+
+
+def _phase_spread_deg(samples: Complexes, starts: np.ndarray, waveform: Complexes) -> float:
+    """`samples` is (pulse, channel, sample)."""
+    spreads = []
+    for channel, start in enumerate(np.maximum(np.rint(starts), 0).astype(int)):
+        heard = samples[:, channel, start : start + len(waveform)]
+        peaks = heard @ waveform[: heard.shape[1]].conj()
+        spreads.append(np.sqrt(np.mean(np.angle(peaks * peaks.mean().conj(), deg=True) ** 2)))
+    return float(max(spreads))
+
+
+def _sidelobe_db(pulse: MeanPulse, channel: int, start: float, waveform: Complexes) -> float:
+    """Before the peak only, where no echo can be. A radio's distortion shows on both sides."""
+    response = point_response(waveform, "hamming")
+    main_lobe = int(np.argmax(response[len(waveform) - 1 :] < 1.5 * peak_sidelobe(response))) + 1
+    lags = np.arange(main_lobe, max(min(len(waveform), 512), main_lobe + 1))
+    sidelobes = np.abs(pulse.at(channel, start - lags.astype(float))).max()
+    return float(20 * np.log10(max(sidelobes / np.abs(pulse.at(channel, start)), 1e-9)))

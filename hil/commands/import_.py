@@ -1,0 +1,62 @@
+"""fixedbeam import"""
+
+from datetime import UTC, datetime
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from hil.commands.common import ConfigOption, ForceOption, JsonOption, SetOption, progress, report
+
+
+class RawFormat(StrEnum):
+    """How a raw file holds I and Q."""
+
+    cf32 = "cf32"
+    ci16 = "ci16"
+    ci8 = "ci8"
+    cu8 = "cu8"
+
+
+def command(
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help="A .npy array, a SigMF recording or raw samples.")
+    ],
+    out: Annotated[Path, typer.Option(metavar="CAPTURE", help="The capture to write.")],
+    config: ConfigOption = None,
+    raw_format: Annotated[
+        RawFormat | None,
+        typer.Option(
+            "--format", case_sensitive=False, help="Of a raw file. Default: by its ending, or else cf32."
+        ),
+    ] = None,
+    start: Annotated[
+        str | None,
+        typer.Option(metavar="TIME", help="Time of the first pulse, such as 2026-03-01T12:00:00Z."),
+    ] = None,
+    overrides: SetOption = None,
+    as_json: JsonOption = False,
+    force: ForceOption = False,
+) -> None:
+    """Make a capture from another tool's recording. The configuration says how it was recorded."""
+    from dsp.errors import InputError
+    from hil.config.load import Overlay
+    from hil.importing import import_recording
+    from recordings.output import claim_output
+
+    try:
+        when = datetime.fromisoformat(start) if start else None
+    except ValueError:
+        raise InputError(f"--start {start}: write the time as 2026-03-01T12:00:00Z.") from None
+    start_utc_ns = round(when.replace(tzinfo=when.tzinfo or UTC).timestamp() * 1e6) * 1000 if when else None
+    overlay = Overlay.read(config, overrides or ())
+    claim_output(out, force=force, inputs=[file, *filter(None, [config])])
+    with progress("Importing") as advance:
+        summary = import_recording(
+            file, out, overlay, raw_format=raw_format, start_utc_ns=start_utc_ns, progress=advance
+        )
+    shape = (
+        f"{summary['pulses']:,} pulses of {summary['channels']} × {summary['samples_per_pulse']:,} samples"
+    )
+    report(summary, [f"Wrote {out}: {shape}"], as_json=as_json)

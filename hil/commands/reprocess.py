@@ -1,0 +1,36 @@
+"""fixedbeam reprocess"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from hil.commands.common import ConfigOption, ForceOption, JsonOption, SetOption, progress, report
+
+
+def command(
+    captures: Annotated[list[Path], typer.Argument(metavar="CAPTURE...", help="One or many captures.")],
+    out: Annotated[Path, typer.Option(metavar="PRODUCTS", help="The products file to write.")],
+    config: ConfigOption = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster, such as tcp://HOST:8786.")
+    ] = None,
+    overrides: SetOption = None,
+    as_json: JsonOption = False,
+    force: ForceOption = False,
+) -> None:
+    """Process captures with their stored settings, under any that are given."""
+    from dsp.errors import FixedbeamError
+    from hil.config.load import Overlay
+    from hil.reprocessing import reprocess_to_file
+    from hil.tally import summary_lines
+    from recordings.output import claim_output
+
+    overlay = Overlay.read(config, overrides or ())
+    claim_output(out, force=force, inputs=[*captures, *filter(None, [config])])
+    try:
+        with progress("Processing") as advance:
+            summary = reprocess_to_file(captures, out, overlay, scheduler=scheduler, progress=advance)
+    except KeyboardInterrupt:
+        raise FixedbeamError("Interrupted. Run the same command again to resume.") from None
+    report(summary, summary_lines(summary), as_json=as_json)

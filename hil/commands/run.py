@@ -1,0 +1,58 @@
+"""fixedbeam run"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from hil.commands.common import (
+    ArmOption,
+    ConfigArgument,
+    ForceOption,
+    HeadlessOption,
+    JsonOption,
+    SetOption,
+    report,
+)
+
+
+def command(
+    config: ConfigArgument,
+    headless: HeadlessOption = False,
+    arm: ArmOption = False,
+    dwells: Annotated[int | None, typer.Option(min=1, metavar="N", help="Stop after so many dwells.")] = None,
+    duration: Annotated[float | None, typer.Option(metavar="SECONDS", help="Stop after so long.")] = None,
+    record: Annotated[Path | None, typer.Option(metavar="CAPTURE", help="Record the raw samples.")] = None,
+    out: Annotated[Path | None, typer.Option(metavar="PRODUCTS", help="Write the results.")] = None,
+    overrides: SetOption = None,
+    as_json: JsonOption = False,
+    force: ForceOption = False,
+) -> None:
+    """Run the radar, until the limit given or Ctrl-C."""
+    from dsp.errors import InputError
+    from hil.config.load import load_config
+
+    if dwells and duration is not None:
+        raise InputError("Give --dwells or --duration, not both.")
+    if duration is not None and not 0 < duration < 1e10:
+        raise InputError("--duration must be a positive number of seconds.")
+    settings = load_config(config, overrides or ())
+
+    from hil.live.recorder import later_parts
+    from hil.live.session import Request
+    from hil.running import has_terminal, run_radar
+    from hil.tally import summary_lines
+    from recordings.output import claim_output
+
+    if record and out and record.resolve() == out.resolve():
+        raise InputError("--record and --out name the same file. Give each its own.")
+    for path in filter(None, (record, out, *(later_parts(record) if record else ()))):
+        claim_output(path, force=force, inputs=[config])
+    summary = run_radar(
+        settings,
+        Request(arm, dwells, duration, record, out),
+        headless=headless or as_json or not has_terminal(),
+    )
+    report(summary, summary_lines(summary), as_json=as_json)
+    if "error" in summary:
+        raise typer.Exit(1)

@@ -1,0 +1,56 @@
+"""A queue between two threads that is bounded in bytes."""
+
+import threading
+from collections import deque
+from collections.abc import Iterator
+from typing import Generic, TypeVar
+
+Item = TypeVar("Item")
+
+_IDLE_S = 0.02
+
+
+class Backlog(Generic[Item]):
+    """Items that have no size, such as events, always fit."""
+
+    def __init__(self, capacity_bytes: int) -> None:
+        self._capacity, self._bytes = capacity_bytes, 0
+        self._items: deque[tuple[Item, int]] = deque()
+        self._changed = threading.Condition()
+        self._closed = False
+
+    @property
+    def fill(self) -> float:
+        """How full it is, from 0 to about 1."""
+        return self._bytes / self._capacity
+
+    def put(self, item: Item, size: int = 0, *, wait: bool = False) -> bool:
+        """Add an item, and say whether there was room. With `wait`, let the reader nearly catch up first."""
+        with self._changed:
+            if wait:
+                self._changed.wait_for(lambda: self._closed or self.fill < 0.25)
+            if self._closed or (size and self.fill >= 1):
+                return False
+            self._items.append((item, size))
+            self._bytes += size
+            self._changed.notify_all()
+            return True
+
+    def close(self) -> None:
+        """Take no more. The reader still gets what is there."""
+        with self._changed:
+            self._closed = True
+            self._changed.notify_all()
+
+    def __iter__(self) -> Iterator[Item | None]:
+        """The items until it is closed and empty, with None whenever nothing has come for a moment."""
+        while True:
+            item = None
+            with self._changed:
+                if self._changed.wait_for(lambda: self._items or self._closed, _IDLE_S):
+                    if not self._items:
+                        return
+                    item, size = self._items.popleft()
+                    self._bytes -= size
+                    self._changed.notify_all()
+            yield item

@@ -1,0 +1,88 @@
+"""The thread that processes a run's pulses and writes its products."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+
+from dsp.errors import FixedbeamError
+from dsp.pulses import PulseBlock
+from hil.live.backlog import Backlog
+from hil.live.recorder import free_bytes
+from hil.processing.chain import Chains
+from hil.processing.pipeline import Item, Pipeline
+from hil.site import located
+from hil.tally import Tally
+from recordings.events import Event
+from recordings.products import ProductsWriter, writing_products
+from recordings.products_format import Dwell, ProductsHeader
+
+log = logging.getLogger("fixedbeam")
+
+_BACKLOG_BYTES = 128_000_000
+_RESERVE_BYTES = 50_000_000  # to finish the products file in
+
+
+class Processor:
+    """Takes pulses and events from its `backlog`, and hands each dwell to `show`, which must be quick."""
+
+    def __init__(
+        self, chains: Chains, header: ProductsHeader, out: Path | None, show: Callable[[Dwell], None]
+    ) -> None:
+        self.backlog: Backlog[PulseBlock | Event] = Backlog(_BACKLOG_BYTES)
+        self.tally = Tally()
+        self.error: BaseException | None = None
+        self.load = 0.0
+        """The share of its threads' time that the processing takes."""
+        self.captures: list[Path] = []
+        self._pipeline, self._header, self._out, self._show = Pipeline(chains), header, out, show
+        self._writer: ProductsWriter | None = None
+        self._thread = threading.Thread(target=self._run, name="processor")
+        self._thread.start()
+
+    def close(self) -> None:
+        """Process what is waiting, and finish the file."""
+        self.backlog.close()
+        self._thread.join()
+
+    def _run(self) -> None:
+        try:
+            with ExitStack() as stack:
+                if self._out:
+                    self._writer = stack.enter_context(writing_products(self._out, self._header))
+                try:
+                    self._process()
+                except Exception as error:  # the dwells so far are still worth their file
+                    self.error = error
+                if self._writer:
+                    self._writer.header = replace(
+                        self._writer.header, captures=tuple(map(str, self.captures))
+                    )
+        except Exception as error:
+            self.error = self.error or error
+        finally:
+            self.backlog.close()
+
+    def _process(self) -> None:
+        pipeline, since, busy_s = self._pipeline, time.monotonic(), 0.0
+        for dwell in pipeline.run(self._items()):
+            for warning in self.tally.add(dwell):
+                log.warning("%s", warning)
+            self._show(dwell)
+            if self._writer:
+                self._writer.write(dwell)
+            if (now := time.monotonic()) - since > 0.5:
+                self.load = (pipeline.busy_s - busy_s) / (now - since) / pipeline.threads
+                since, busy_s = now, pipeline.busy_s
+                if self._out and free_bytes(self._out) < _RESERVE_BYTES:
+                    raise FixedbeamError(f"The disk is full, so the run stopped. {self._out} is whole.")
+
+    def _items(self) -> Iterator[Item]:
+        for item in self.backlog:
+            if isinstance(item, Event) and self._writer:
+                self._writer.add_events([item])
+                self._writer.header = located(self._writer.header, [item])
+            yield item

@@ -1,0 +1,113 @@
+"""Sharing a radio's pulses out: the recorder comes first, then the processing; what is shed is counted."""
+
+import logging
+import queue
+from collections import Counter
+
+from dsp.pulses import PulseBlock
+from hil.live.processor import Processor
+from hil.live.recorder import Recorder, Switch
+from recordings.events import Event
+
+log = logging.getLogger("fixedbeam")
+
+
+class Router:
+    """Changes take effect where a dwell starts, and travel with the pulses, so that a replay matches.
+
+    `post` and `record` are for any thread; the rest is for the one that reads the radio.
+    """
+
+    def __init__(
+        self, recorder: Recorder, processor: Processor, pulses_per_dwell: int, *, wait: bool
+    ) -> None:
+        """With `wait`, a full backlog holds the radio up instead of losing pulses."""
+        self._recorder, self._processor, self._dwell, self._wait = recorder, processor, pulses_per_dwell, wait
+        self.record = False
+        """Whether the next dwell is to be recorded."""
+        self.recording = False
+        self.dwells = self.pulses = self.lost_pulses = self.unprocessed_pulses = self.next_pulse = 0
+        self.lost: Counter[str] = Counter()
+        self._dwell_stop = 0
+        self._shedding = False
+        self._posted: queue.SimpleQueue[Event] = queue.SimpleQueue()
+        self._changes: list[Event] = []
+
+    def post(self, event: Event) -> None:
+        """Send an event along. A change of calibration or settings waits for the next dwell."""
+        self._posted.put(event)
+
+    def route(self, block: PulseBlock, *, wanted: bool, last_dwell: int | None) -> bool:
+        """Pass pulses on, or count them as lost unless `wanted`. False once `last_dwell` has ended."""
+        while block:
+            first = int(block.pulse_index[0])
+            if first >= self._dwell_stop:
+                if self.dwells == last_dwell:
+                    self.skip_to(self._dwell_stop)
+                    return False
+                self._begin_dwell(first // self._dwell * self._dwell)
+            self._pass_events()
+            piece = block.between(first, self._dwell_stop)
+            block = block[len(piece) :]
+            if not wanted:
+                self.lost["transmitter off"] += len(piece)
+            elif self._pass(piece):
+                self.pulses += len(piece)
+            self.skip_to(int(piece.pulse_index[-1]) + 1)
+        return not (self.dwells == last_dwell and self.next_pulse == self._dwell_stop)
+
+    def skip_to(self, pulse: int) -> None:
+        """Count as lost whatever has not come before that pulse."""
+        self.next_pulse, self.lost_pulses = pulse, pulse - self.pulses
+
+    def finish(self) -> None:
+        """Pass on the last events, and end the recording."""
+        self._pass_events()
+        self._recorder.backlog.put(Switch(False, self.next_pulse))
+        self.recording = False
+
+    def _begin_dwell(self, start: int) -> None:
+        self._pass_events()
+        for event in self._changes:
+            self._send(Event(event.kind, start, event.utc_s, event.data))
+        self._changes.clear()
+        if self.recording and self._recorder.failure:
+            self.record = False
+        if self.record != self.recording:
+            self.recording = self.record
+            if self.recording:
+                self._recorder.failure = None
+            self._recorder.backlog.put(Switch(self.recording, start if self.dwells else 0))
+        self._dwell_stop = start + self._dwell
+        self.dwells += 1
+        # Whole dwells are shed where possible, so that those processed are the same as in a replay.
+        self._shedding = not self._wait and self._processor.backlog.fill > 0.5
+
+    def _pass_events(self) -> None:
+        while not self._posted.empty():
+            event = self._posted.get()
+            if event.kind in ("calibration", "settings"):
+                self._changes.append(event)
+            else:
+                self._send(event)
+
+    def _send(self, event: Event) -> None:
+        self._recorder.backlog.put(event)
+        self._processor.backlog.put(event)
+
+    def _pass(self, piece: PulseBlock) -> bool:
+        size = piece.iq.nbytes
+        if self.recording and not self._recorder.backlog.put(piece, size, wait=self._wait):
+            if not self.lost["slow disk"]:
+                log.warning("The disk is too slow, and pulses are being lost. Lower processing.max_range_m.")
+            self.lost["slow disk"] += len(piece)
+            return False
+        self._shedding = self._shedding or not self._processor.backlog.put(piece, size, wait=self._wait)
+        if self._shedding:
+            if not self.unprocessed_pulses:
+                log.warning(
+                    "The processing is too slow, and skips dwells; a recording keeps them all. Lower "
+                    "processing.max_range_m, or choose fewer looks."
+                )
+            self.unprocessed_pulses += len(piece)
+        return True

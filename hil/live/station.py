@@ -1,0 +1,227 @@
+"""A tuned radio with its waveform: reading pulses from it, and calibrating it."""
+
+import json
+import logging
+import math
+import threading
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from functools import partial
+from typing import Self, TypeVar
+
+from drivers.radio import PulsePlan, Radio
+from dsp.arrays import Complexes
+from dsp.errors import InputError, RadioError
+from dsp.limits import MAX_SAMPLES_PER_PULSE, require_at_most
+from dsp.noise import NoiseMeter
+from dsp.pulses import Acquisition, PulseBlock, joined
+from dsp.units import SPEED_OF_LIGHT_M_S
+from hil.calibrating import calibrated, mean_pulse, settings_key, uncalibrated
+from hil.config.load import changed
+from hil.config.root import Config
+from recordings.calibration import Calibration
+
+log = logging.getLogger("fixedbeam")
+
+Result = TypeVar("Result")
+
+_LATENCY_SAMPLES = 320  # room in each record for the radio's own delay
+_POLL_S = 0.05
+_DEADLINE_S = 30.0  # longer than a driver takes to restart a stalled stream, or to give up
+_KEYING_S = 5.0
+_NOISE_SAMPLES = 1500  # for each pulse of a dwell: the estimate's error then moves the PFA by about a tenth
+_BATCH_BYTES = 16_000_000
+
+
+class Stopped(Exception):
+    """The operator stopped the radar while it waited for the radio."""
+
+
+class Station:
+    """Opens and tunes the radio. `config` then holds what the radio applied. Use it in a `with` block."""
+
+    def __init__(self, config: Config, *, arm: bool, stop: threading.Event) -> None:
+        self.simulated = config.radio.driver == "sim"
+        self.waits = self.simulated and config.scene.pace != "strict"
+        """Whether the radio loses nothing by being left unread."""
+        self._stop, self._stopped = stop, False
+        self._keying = threading.Lock()
+        self._allowed, self._wanted = True, False
+        self.radio = _radio(config, arm)
+        try:
+            self._tune(config, arm)
+        except BaseException:
+            self.radio.close()
+            raise
+
+    def _tune(self, config: Config, arm: bool) -> None:
+        tuning = self.radio.tune(config.radio.center_frequency_hz, config.radio.sample_rate_hz)
+        for note in tuning.notes:
+            log.warning("%s", note)
+        rate_hz = tuning.sample_rate_hz
+        self.outside_transmitter = tuning.outside_transmitter
+        self.armed = (arm or self.simulated) and not tuning.outside_transmitter
+        """Whether this radio may send the chirp."""
+        interval = max(1, round(rate_hz / config.waveform.prf_hz))
+        window = _window(config, rate_hz, interval)
+        self._plan = PulsePlan(config.waveform.chirp().samples(rate_hz), interval, window)
+        self.acquisition = Acquisition(
+            rate_hz, tuning.center_frequency_hz, tuning.channels, window, interval, self._plan.waveform,
+            tuning.sample_type, tuning.full_scale,
+        )  # fmt: skip
+        applied = {
+            "radio": {"sample_rate_hz": rate_hz, "center_frequency_hz": tuning.center_frequency_hz},
+            "waveform": {"prf_hz": self.acquisition.prf_hz, "samples_per_pulse": window},
+            "array": {"positions_m": config.geometry(tuning.channels).positions_m},
+        }
+        self.config = changed(config, applied)
+        device = json.loads(json.dumps(dict(tuning.settings), default=str))
+        self.known = uncalibrated(
+            self.config, self.acquisition, settings_key(config, self.acquisition, device), 0.0
+        )
+        """The calibration before anything is measured."""
+
+    def start(self) -> None:
+        """Start receiving, with the transmitter off."""
+        self.radio.start(self._plan)
+
+    def stop(self) -> None:
+        """Make `read` raise `Stopped`, as setting the `stop` event does."""
+        self._stopped = True
+
+    def transmit(self, *, wanted: bool | None = None, allowed: bool | None = None) -> None:
+        """The chirp is sent while the run wants it and the operator allows it."""
+        with self._keying:
+            self._wanted = self._wanted if wanted is None else wanted
+            self._allowed = self._allowed if allowed is None else allowed
+            self.radio.set_transmit(self._wanted and self._allowed)
+
+    def read(self) -> PulseBlock:
+        """The next pulses."""
+        deadline = time.monotonic() + _DEADLINE_S + 2 / self.acquisition.prf_hz
+        while not (self._stopped or self._stop.is_set()):
+            if block := self.radio.read(_POLL_S):
+                return block
+            if time.monotonic() > deadline:
+                raise self._failure(f"The radio gave no pulse for {_DEADLINE_S:g} s.")
+        raise Stopped
+
+    def blocks(self, *, transmitted: bool) -> Iterator[PulseBlock]:
+        """Pulses with the chirp, or without, for ever."""
+        deadline = time.monotonic() + _KEYING_S
+        while True:
+            block = self.read()
+            if block.transmitted == transmitted:
+                yield block
+            if block.transmitted == transmitted or not self._allowed:
+                deadline = time.monotonic() + _KEYING_S
+            elif time.monotonic() > deadline:
+                raise self._failure(
+                    f"The transmitter did not turn {'on' if transmitted else 'off'} in {_KEYING_S:g} s."
+                )
+
+    def take(self, pulses: int, *, transmitted: bool) -> PulseBlock:
+        """So many pulses from one unbroken stream."""
+        taken: list[PulseBlock] = []
+        for block in self.blocks(transmitted=transmitted):
+            taken = [*taken, block] if taken and taken[0].epoch == block.epoch else [block]
+            if sum(map(len, taken)) >= pulses:
+                break
+        return joined(taken)[:pulses]
+
+    def while_draining(self, work: Callable[[], Result]) -> Result:
+        """Do slow work while reading and dropping pulses, so that the radio does not overflow."""
+        if self.waits:
+            return work()
+        with ThreadPoolExecutor(1) as pool:
+            result = pool.submit(work)
+            while not result.done():
+                self.read()
+            return result.result()
+
+    def measure_noise(self) -> Complexes | None:
+        """The noise's correlation with the transmitter off; None if it cannot be turned off."""
+        if self.outside_transmitter:
+            return None
+        self.transmit(wanted=False)
+        acquisition, dwell = self.acquisition, self.config.processing.pulses_per_dwell
+        wanted = (
+            _NOISE_SAMPLES * max(dwell, 256) * acquisition.sample_rate_hz / self.config.waveform.bandwidth_hz
+        )
+        pulses = max(16, min(math.ceil(wanted / acquisition.samples_per_pulse), max(3 * dwell, 4096)))
+        meter = NoiseMeter(acquisition.full_scale)
+        for count in self._batches(pulses):
+            self.while_draining(partial(meter.add, self.take(count, transmitted=False).iq))
+        return meter.correlation() if meter.samples else None
+
+    def calibrate(self) -> tuple[Calibration, int]:
+        """Measure all that can be measured, and leave the transmitter on if it may be.
+
+        Also gives the epoch of the stream that the calibration holds for.
+        """
+        noise = self.measure_noise()
+        known = replace(self.known, utc_s=time.time(), noise=self.known.noise if noise is None else noise)
+        if not (self.armed or self.outside_transmitter):
+            return calibrated(self.config, self.acquisition, known, None), self.read().epoch
+        self.transmit(wanted=True)
+        mean, epoch = self._mean()
+        return self.while_draining(lambda: calibrated(self.config, self.acquisition, known, mean)), epoch
+
+    def _mean(self) -> tuple[Complexes | None, int]:
+        """The mean pulse of one epoch."""
+        while True:
+            means, epochs = [], set()
+            for count in self._batches(self.config.calibration.pulses):
+                block = self.take(count, transmitted=True)
+                epochs.add(block.epoch)
+                means.append(self.while_draining(partial(mean_pulse, [block], self.acquisition, count)))
+            if len(epochs) == 1:
+                found = [mean for mean in means if mean is not None]
+                return (sum(found[1:], found[0]) / len(found) if found else None), epochs.pop()
+
+    def _batches(self, pulses: int) -> list[int]:
+        """At least that many pulses, in equal batches that fit in memory."""
+        count = math.ceil(pulses / max(8, _BATCH_BYTES // self.acquisition.pulse_bytes))
+        return [math.ceil(pulses / count)] * count
+
+    def _failure(self, what: str) -> RadioError:
+        return RadioError(f"{what} {self.radio.status().fault or 'Check its cables and its power.'}")
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.radio.close()
+
+
+def _radio(config: Config, arm: bool) -> Radio:
+    if config.radio.driver == "sim":
+        from hil.simulation import simulated_radio
+
+        return simulated_radio(config)
+    from hil.hardware import soapy_radio
+
+    return soapy_radio(config, arm=arm)
+
+
+def _window(config: Config, rate_hz: float, interval: int) -> int:
+    """The samples kept of each pulse interval."""
+    waveform, max_range_m = config.waveform, config.processing.max_range_m
+    pulse = round(waveform.pulse_width_s * rate_hz)
+    if pulse >= interval:
+        raise InputError(
+            "The pulse is as long as its interval. Lower waveform.pulse_width_s or waveform.prf_hz."
+        )
+    window = waveform.samples_per_pulse or interval
+    if max_range_m and not waveform.samples_per_pulse:
+        path_m = 2 * max_range_m + config.geometry().baseline_m
+        given = config.processing.zero_range
+        latency = max(_LATENCY_SAMPLES, given if isinstance(given, float) else 0)
+        window = math.ceil(path_m / SPEED_OF_LIGHT_M_S * rate_hz + pulse + latency)
+    window = min(window, interval)
+    require_at_most(
+        window, MAX_SAMPLES_PER_PULSE, "samples a pulse", "Set processing.max_range_m, or lower it."
+    )
+    return window

@@ -1,0 +1,1 @@
+"""From pulses to dwells. Live runs and reprocessing share every line of it."""

@@ -1,0 +1,79 @@
+"""The cells that a configuration asks for, and the header that describes them."""
+
+import logging
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from dsp.arrays import Booleans, Floats
+from dsp.cells import RangeBins
+from dsp.limits import MAX_CELLS, require_at_most
+from dsp.pulses import Acquisition
+from dsp.units import wavelength_m
+from hil.config.root import Config
+from recordings.products_format import ProductsHeader
+
+log = logging.getLogger("fixedbeam")
+
+FEWER_CELLS = "Lower processing.max_range_m, or choose fewer processing.looks_deg."
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """Range bins and looks. They stay the same for a whole products file, whatever is recalibrated."""
+
+    bins: RangeBins
+    looks_deg: Floats
+    look_half_width_deg: float
+    ground_expected: Booleans | None
+
+    @classmethod
+    def of(cls, config: Config, acquisition: Acquisition, zero_range: float) -> Self:
+        """The cells of these settings, as far as the records reach."""
+        processing, geometry = config.processing, config.geometry(acquisition.channels)
+        bins = RangeBins.covering(
+            acquisition,
+            geometry.bandwidth_hz,
+            zero_range,
+            min_range_m=processing.min_range_m,
+            max_range_m=processing.max_range_m,
+        )
+        looks_deg = np.unique(processing.looks_deg) if processing.looks_deg else geometry.default_looks_deg()
+        require_at_most(len(looks_deg) * bins.count, MAX_CELLS, "cells", FEWER_CELLS)
+        half_width_deg, ground = geometry.azimuth_resolution_deg, None
+        if processing.ground_file:
+            from terrain.ground import GroundMap
+
+            ground_map = GroundMap.open(processing.ground_file, config.array.elevation_deg)
+            ground = ground_map.expected(config.site.boresight_deg, looks_deg, half_width_deg, bins.range_m)
+        return cls(bins, looks_deg, half_width_deg, ground)
+
+    def warn_if_short(self, config: Config) -> None:
+        """Say so if the records end before the range that was asked for."""
+        wanted_m, reached_m = config.processing.max_range_m, self.bins.range_m[-1]
+        if wanted_m and wanted_m > reached_m + self.bins.step_m:
+            log.warning(
+                "processing.max_range_m is %.0f m, but whole echoes are received only out to %.0f m.",
+                wanted_m,
+                reached_m,
+            )
+
+    def header(self, config: Config, acquisition: Acquisition) -> ProductsHeader:
+        """What a products file of these cells says of itself."""
+        return ProductsHeader(
+            range_m=self.bins.range_m,
+            azimuth_deg=self.looks_deg,
+            channels=acquisition.channels,
+            configuration=config.as_toml(),
+            prf_hz=acquisition.prf_hz,
+            wavelength_m=chirp_wavelength_m(config),
+            look_half_width_deg=self.look_half_width_deg,
+            calibrated=config.reflectivity.radar_constant_db is not None,
+            ground_expected=self.ground_expected,
+        )
+
+
+def chirp_wavelength_m(config: Config) -> float:
+    """λ at the middle of the sweep."""
+    return wavelength_m(config.radio.center_frequency_hz + config.waveform.offset_hz)

@@ -1,0 +1,141 @@
+"""A stream of pulses and events cut into spans, summed on all cores, and decided in order."""
+
+import sys
+import time
+from collections import deque
+from collections.abc import Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from dsp.pulses import PulseBlock, joined
+from dsp.spans import Sums
+from hil.processing.chain import Chain, Chains
+from recordings.events import Event
+from recordings.products_format import Dwell
+
+Item = PulseBlock | Event | None
+"""None says that nothing has come for a while, and lets finished dwells out."""
+
+
+@dataclass(frozen=True)
+class _Span:
+    chain: Chain
+    dwell_index: int
+    ends_dwell: bool
+
+
+class _Cutter:
+    """Cuts by pulse index alone, so that the spans do not depend on how the pulses arrived."""
+
+    def __init__(self, chains: Chains) -> None:
+        self._chains = chains
+        self._chain: Chain | None = None  # that of the open dwell
+        self._pieces: list[PulseBlock] = []
+        self._dwell_index = self._span_stop = self._dwell_stop = 0
+
+    def take(self, item: Item) -> Iterator[tuple[_Span, list[PulseBlock]]]:
+        if isinstance(item, Event):
+            # Pulses from before and after a restart must not be summed together.
+            if self._chains.apply(item) and item.kind == "calibration":
+                yield from self.end_dwell()
+            return
+        block = item
+        while block:
+            first = int(block.pulse_index[0])
+            if first >= self._dwell_stop:
+                yield from self.end_dwell()
+                self._chain = self._chains.current()
+                self._dwell_index = first // int(self._chain.edges[-1])
+                self._dwell_stop = (self._dwell_index + 1) * int(self._chain.edges[-1])
+            if self._chain is None:
+                block = block.between(self._dwell_stop, sys.maxsize)
+                continue
+            if first >= self._span_stop:
+                yield from self._end_span(self._chain)
+                edges = self._chain.edges + (self._dwell_stop - self._chain.edges[-1])
+                self._span_stop = int(edges[np.searchsorted(edges, first, side="right")])
+            self._pieces.append(block.between(first, self._span_stop))
+            block = block[len(self._pieces[-1]) :]
+            last = self._pieces[-1].pulse_index[-1]
+            if last + 1 == self._dwell_stop:
+                yield from self.end_dwell()
+            elif last + 1 == self._span_stop:
+                yield from self._end_span(self._chain)
+
+    def _end_span(
+        self, chain: Chain, *, ends_dwell: bool = False
+    ) -> Iterator[tuple[_Span, list[PulseBlock]]]:
+        pieces, self._pieces = self._pieces, []
+        if pieces or ends_dwell:
+            yield _Span(chain, self._dwell_index, ends_dwell), pieces
+
+    def end_dwell(self) -> Iterator[tuple[_Span, list[PulseBlock]]]:
+        chain, self._chain = self._chain, None
+        if chain:
+            yield from self._end_span(chain, ends_dwell=True)
+
+
+class Pipeline:
+    """Spans are added in their order, so the result does not depend on the number of threads."""
+
+    def __init__(self, chains: Chains, threads: int | None = None) -> None:
+        self._chains = chains
+        self.threads = threads or chains.current().threads
+        self.busy_s = 0.0
+        """Time worked so far, over all threads."""
+        self._pending: deque[tuple[_Span, Future[tuple[Sums | None, float]]]] = deque()
+        self._sums: Sums | None = None
+
+    def run(self, stream: Iterable[Item]) -> Iterator[Dwell]:
+        """The dwells of a stream; one that is cut short by the stream's end is decided on what it has."""
+        cutter = _Cutter(self._chains)
+        with _sharing_cores(), ThreadPoolExecutor(self.threads, "span") as pool:
+
+            def submit(spans: Iterable[tuple[_Span, list[PulseBlock]]]) -> Iterator[Dwell]:
+                for span, pieces in spans:
+                    self._pending.append((span, pool.submit(_sum, span.chain, pieces)))
+                    yield from self._collect(keep=self.threads + 1)
+
+            for item in stream:
+                yield from submit(cutter.take(item))
+                yield from self._collect(keep=self.threads + 1)
+            yield from submit(cutter.end_dwell())
+            yield from self._collect(keep=0)
+
+    def _collect(self, keep: int) -> Iterator[Dwell]:
+        """Add up the spans that are done, and wait until no more than `keep` are not."""
+        while self._pending and (len(self._pending) > keep or self._pending[0][1].done()):
+            span, future = self._pending.popleft()
+            sums, busy_s = future.result()
+            started = time.perf_counter()
+            if self._sums is None:
+                self._sums = sums
+            elif sums is not None:
+                self._sums += sums
+            dwell = None
+            if span.ends_dwell and self._sums is not None:
+                dwell, self._sums = span.chain.finish(self._sums, span.dwell_index), None
+            self.busy_s += busy_s + time.perf_counter() - started
+            if dwell:
+                yield dwell
+
+
+def _sum(chain: Chain, pieces: list[PulseBlock]) -> tuple[Sums | None, float]:
+    started = time.perf_counter()
+    return chain.sum(joined(pieces)) if pieces else None, time.perf_counter() - started
+
+
+@contextmanager
+def _sharing_cores() -> Iterator[None]:
+    """Keep BLAS from spinning threads of its own, and Python code from holding up the compiled loops."""
+    interval_s = sys.getswitchinterval()
+    sys.setswitchinterval(2e-4)
+    try:
+        with threadpool_limits(1):
+            yield
+    finally:
+        sys.setswitchinterval(interval_s)

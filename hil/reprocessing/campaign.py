@@ -1,0 +1,87 @@
+"""Many captures to one products file."""
+
+import contextlib
+import logging
+from collections.abc import Callable, Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from dsp.errors import InputError
+from hil.config.load import Overlay
+from hil.design.advice import warnings_for
+from hil.reprocessing.parts import Job, Part, process_parts
+from hil.reprocessing.runs import find_runs
+from hil.site import located
+from hil.tally import Tally
+from recordings.products import Products, writing_products
+
+log = logging.getLogger("fixedbeam")
+
+
+def reprocess_to_file(
+    captures: Sequence[Path],
+    out: Path,
+    overlay: Overlay | None = None,
+    *,
+    scheduler: str | None = None,
+    progress: Callable[[float, float], None] = lambda done, total: None,
+) -> dict[str, Any]:
+    """Process captures with their stored settings under `overlay`, and give a summary.
+
+    Parts that an interrupted call with the same inputs finished are not done again.
+    """
+    job = Job.of(find_runs(captures, overlay or Overlay()), out)
+    config = job.runs[0].configure()
+    advice = warnings_for(config, config.geometry(job.header.channels))
+    for warning in advice:
+        log.warning("%s", warning)
+    parts = job.parts()
+    to_do = [part for part in parts if not job.path(part).exists()]
+    if len(to_do) < len(parts):
+        log.info("Resuming: %d of %d parts are done already.", len(parts) - len(to_do), len(parts))
+    total = sum(part.stop - part.first for part in parts)
+    done = total - sum(part.stop - part.first for part in to_do)
+
+    def advance(dwells: int) -> None:
+        nonlocal done
+        done += dwells
+        progress(done, total)
+
+    job.folder.mkdir(exist_ok=True)
+    try:
+        if scheduler and to_do:
+            from hil.reprocessing.cluster import process_on_cluster
+
+            process_on_cluster(job, to_do, scheduler, advance)
+        else:
+            process_parts(job, to_do, advance=advance)
+        tally = _join(job, parts, out)
+        for leftover in (*job.folder.glob("*-*-*.h5"), *job.folder.glob(".partial-*")):
+            leftover.unlink(missing_ok=True)
+    finally:
+        with contextlib.suppress(OSError):  # it stays if it holds parts to resume from
+            job.folder.rmdir()
+    lost = sum(run.covered_pulses for run in job.runs) - tally.pulses
+    tally.warnings[:0] = advice
+    return asdict(tally) | {"lost_pulses": lost, "resumed_parts": len(parts) - len(to_do), "files": [out]}
+
+
+def _join(job: Job, parts: Sequence[Part], out: Path) -> Tally:
+    tally = Tally()
+    events = [event for run in job.runs for event in run.events]
+    with writing_products(out, located(job.header, events)) as writer:
+        writer.add_events(events)
+        for part in parts:
+            with Products(job.path(part)) as products:
+                for dwell in products:
+                    tally.add(dwell)
+                    writer.write(dwell)
+                new = [event for event in products.events if event.data["text"] not in tally.warnings]
+            writer.add_events(new)
+            for event in new:
+                tally.warnings.append(event.data["text"])
+                log.warning("%s", event.data["text"])
+        if tally.dwells == 0:
+            raise InputError(f"{', '.join(job.header.captures)}: there is no intact pulse to process.")
+    return tally

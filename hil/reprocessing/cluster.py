@@ -1,0 +1,72 @@
+"""Parts handed to the workers of a Dask cluster, which see the same files under the same paths."""
+
+import logging
+from collections.abc import Callable, Sequence
+
+from distributed import Client, KilledWorker, as_completed
+
+from dsp import fft
+from dsp.errors import FixedbeamError, InputError
+from hil.reprocessing.parts import Job, Part, process_parts
+from recordings.output import software_version
+
+log = logging.getLogger("fixedbeam")
+
+_CONNECT_S = 10
+_WORKER_WAIT_S = 60
+
+
+def process_on_cluster(job: Job, parts: Sequence[Part], address: str, advance: Callable[[int], None]) -> None:
+    """Write these parts. The scheduler gives a lost worker's parts to another."""
+    for number in sorted({part.run for part in parts}):
+        job.chains(number).current().warm_up()  # plans the FFTs that the workers are then given
+    try:
+        client = Client(address, timeout=_CONNECT_S, set_as_default=False)
+    except ValueError as error:
+        raise InputError(f"--scheduler {address}: {error}. Write it as tcp://HOST:PORT.") from None
+    except OSError:
+        raise FixedbeamError(
+            f"No Dask scheduler answers at {address}. Start one with `dask scheduler`."
+        ) from None
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=_WORKER_WAIT_S)
+        except TimeoutError:
+            raise FixedbeamError(
+                f"The scheduler has no workers. Start some with `dask worker {address}`."
+            ) from None
+        shared = client.submit(_Shared, job, fft.wisdom(), software_version(), pure=False)
+        futures = {client.submit(_work, shared, part, pure=False): part for part in parts}
+        for future in as_completed(futures, loop=client.loop):
+            try:
+                future.result()
+            except FixedbeamError:
+                raise
+            except (KilledWorker, OSError, ImportError) as error:
+                raise FixedbeamError(
+                    f"The cluster failed: {error!r}. Check that the workers have Fixedbeam and enough "
+                    "memory, and run the same command again to resume."
+                ) from None
+            advance(futures[future].stop - futures[future].first)
+
+
+class _Shared:
+    """What every task needs, sent to the cluster once."""
+
+    def __init__(self, job: Job, wisdom: bytes, version: str) -> None:
+        self.job, self.wisdom, self.version = job, wisdom, version
+
+
+def _work(shared: _Shared, part: Part) -> None:
+    job = shared.job
+    if shared.version != software_version():
+        raise FixedbeamError(
+            f"A worker has Fixedbeam {software_version()}, not {shared.version}. Install the same."
+        )
+    for path in (job.folder, job.runs[part.run].files[0].path):
+        if not path.exists():
+            raise InputError(
+                f"A worker cannot see {path}. The captures and the output must be on a shared file system."
+            )
+    fft.adopt_wisdom(shared.wisdom)
+    process_parts(job, [part], threads=1)

@@ -1,0 +1,186 @@
+"""A job cut into parts of whole dwells. Each finished part is a products file, so work can be resumed."""
+
+import hashlib
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import groupby
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+
+from dsp.errors import InputError
+from hil.processing.chain import Chains
+from hil.processing.layout import Layout
+from hil.processing.pipeline import Item, Pipeline
+from hil.reprocessing.runs import Run
+from recordings.capture import Capture
+from recordings.events import Event
+from recordings.output import software_version
+from recordings.products import writing_products
+from recordings.products_format import ProductsHeader
+
+_PARTS = 32
+_PART_BYTES = (4_000_000, 1_000_000_000)
+
+
+@dataclass(frozen=True)
+class Part:
+    """The dwells of one run from `first` up to `stop`."""
+
+    run: int
+    first: int
+    stop: int
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """All that a worker needs. The finished parts go to `folder`."""
+
+    runs: tuple[Run, ...]
+    layout: Layout
+    header: ProductsHeader
+    folder: Path
+    fingerprint: str
+
+    @classmethod
+    def of(cls, runs: Sequence[Run], out: Path) -> Self:
+        """The job that makes `out`, whose cells are those of the first run."""
+        first, config = runs[0], runs[0].configure()
+        layout = Layout.of(config, first.acquisition, first.calibration.zero_range)
+        layout.warn_if_short(config)
+        for run in runs[1:]:
+            _require_alike(first, run)
+        files = [file.path for run in runs for file in run.files]
+        header = replace(layout.header(config, first.acquisition), captures=tuple(map(str, files)))
+        # Whatever could change a part's contents changes its name.
+        inputs = [*files, *filter(None, (config.array.pattern_file, config.processing.ground_file))]
+        facts: list[object] = [
+            software_version(),
+            [(str(path), path.stat().st_size, path.stat().st_mtime_ns) for path in inputs],
+        ]
+        facts += [
+            [run.configure().as_toml(), sorted(map(str, run.overlay.table.items())), run.events]
+            for run in runs
+        ]
+        fingerprint = hashlib.sha256(repr(facts).encode()).hexdigest()[:16]
+        return cls(tuple(runs), layout, header, out.absolute().with_name(f"{out.name}.parts"), fingerprint)
+
+    def parts(self) -> list[Part]:
+        """Some tens of parts, or more where that keeps each to seconds of work."""
+        total = sum(run.covered_pulses * run.acquisition.pulse_bytes for run in self.runs)
+        part_bytes = int(np.clip(total / _PARTS, *_PART_BYTES))
+        parts = []
+        for number, run in enumerate(self.runs):
+            dwell = run.configure().processing.pulses_per_dwell
+            step = max(1, part_bytes // (dwell * run.acquisition.pulse_bytes))
+            first, stop = run.files[0].header.first_pulse // dwell, -(-run.files[-1].stop_pulse // dwell)
+            parts += [Part(number, low, min(low + step, stop)) for low in range(first, stop, step)]
+        return parts
+
+    def path(self, part: Part) -> Path:
+        """Where a part goes."""
+        return self.folder / f"{self.fingerprint}-{part.run}-{part.first}.h5"
+
+    def chains(self, number: int) -> Chains:
+        """The processing of a run, as at its start."""
+        run = self.runs[number]
+        return Chains(run.configure, run.acquisition, run.calibration, self.layout)
+
+
+def _require_alike(first: Run, other: Run) -> None:
+    def facts(run: Run) -> dict[str, object]:
+        config, acquisition = run.configure(), run.acquisition
+        geometry = config.geometry(acquisition.channels)
+        return {
+            "channels": acquisition.channels,
+            "sample rate": acquisition.sample_rate_hz,
+            "centre frequency": acquisition.center_frequency_hz,
+            "PRF": acquisition.prf_hz,
+            "bandwidth": geometry.bandwidth_hz,
+            "samples per pulse": acquisition.samples_per_pulse,
+            "looks": config.processing.looks_deg or geometry.default_looks_deg().round(3).tolist(),
+            "radar constant": config.reflectivity.radar_constant_db,
+        }
+
+    theirs = facts(other)
+    for name, value in facts(first).items():
+        if theirs[name] != value:
+            raise InputError(
+                f"{other.files[0].path} and {first.files[0].path} differ in {name} ({theirs[name]} "
+                f"and {value}), so they cannot share a products file. Reprocess them apart."
+            )
+
+
+def process_parts(
+    job: Job,
+    parts: Sequence[Part],
+    threads: int | None = None,
+    advance: Callable[[int], None] = lambda dwells: None,
+) -> None:
+    """Write these parts, in order. Neighbours share one stream, so that no core waits between them."""
+    for _, neighbours in groupby(enumerate(parts), lambda pair: (pair[1].run, _gaps_before(parts, pair[0]))):
+        _process(job, [part for _, part in neighbours], threads, advance)
+
+
+def _gaps_before(parts: Sequence[Part], index: int) -> int:
+    return parts[index].first - sum(part.stop - part.first for part in parts[:index])
+
+
+def _process(job: Job, parts: list[Part], threads: int | None, advance: Callable[[int], None]) -> None:
+    number = parts[0].run
+    run, chains = job.runs[number], job.chains(number)
+    length = run.configure().processing.pulses_per_dwell
+    first, stop = parts[0].first * length, parts[-1].stop * length
+    events = sorted(run.events, key=lambda event: event.pulse)
+    for event in events:
+        if event.pulse <= first:
+            chains.apply(event)
+    spans = np.diff(chains.current().edges)
+    damage: set[tuple[int, str]] = set()
+    stream = _stream(
+        run,
+        [e for e in events if e.pulse > first],
+        first,
+        stop,
+        int(spans[0] if np.ptp(spans) == 0 else 1),
+        damage,
+    )
+    dwells = Pipeline(chains, threads).run(stream)
+    dwell = next(dwells, None)
+    for part in parts:
+        with writing_products(job.path(part), job.header) as writer:
+            notes: dict[str, int] = {}
+            while dwell and dwell.dwell_index < part.stop:
+                writer.write(replace(dwell, run=number))
+                notes |= {text: dwell.dwell_index * length for text in dwell.warnings if text not in notes}
+                advance(1)
+                dwell = next(dwells, None)
+            notes |= {
+                text: pulse for pulse, text in sorted(damage) if part.first <= pulse // length < part.stop
+            }
+            writer.add_events(
+                Event("log", pulse, run.acquisition.utc_s(pulse), {"level": "warning", "text": text})
+                for text, pulse in notes.items()
+            )
+
+
+def _stream(
+    run: Run, events: list[Event], first: int, stop: int, span: int, damage: set[tuple[int, str]]
+) -> Iterator[Item]:
+    """The run's pulses with its events between them. Each damaged stretch is added to `damage`."""
+    changes = [event for event in events if event.kind in ("calibration", "settings") and event.pulse < stop]
+    for file in run.files:
+        low, high = max(first, file.header.first_pulse), min(stop, file.stop_pulse)
+        if low >= high:
+            continue
+        with Capture(file.path) as capture:
+            for block in capture.blocks(low, high, multiple=span):
+                reached = int(block.pulse_index[-1])
+                damage.update((d.first, f"{file.path}: {d}.") for d in capture.damage if d.stop <= reached)
+                while changes and changes[0].pulse <= reached:
+                    yield block.between(0, changes[0].pulse)
+                    block = block.between(changes[0].pulse, stop)
+                    yield changes.pop(0)
+                yield block
+            damage.update((d.first, f"{file.path}: {d}.") for d in capture.damage)

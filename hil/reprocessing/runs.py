@@ -1,0 +1,182 @@
+"""Captures sorted into the runs that they came from, each with the settings that it is now processed with."""
+
+import logging
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+from dsp.calibration import ChannelResponse
+from dsp.errors import CalibrationError, InputError
+from dsp.pulses import Acquisition
+from hil.calibrating import calibrated, mean_pulse, settings_key, uncalibrated
+from hil.config.load import Overlay, load_config, merged
+from hil.config.root import Config
+from hil.live.recorder import later_parts
+from recordings.calibration import Calibration
+from recordings.capture import Capture
+from recordings.capture_format import CaptureHeader
+from recordings.events import Event
+
+log = logging.getLogger("fixedbeam")
+
+
+@dataclass(frozen=True, eq=False)
+class CaptureFile:
+    """A capture as it was when the work began. It covers the pulse indices up to `stop_pulse`."""
+
+    path: Path
+    header: CaptureHeader
+    stop_pulse: int
+    events: tuple[Event, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """The files of one run, in order. `events` are in order too, and start with a calibration."""
+
+    files: tuple[CaptureFile, ...]
+    overlay: Overlay
+    acquisition: Acquisition
+    events: tuple[Event, ...] = ()
+
+    def configure(self, changes: Mapping[str, Any] | None = None) -> Config:
+        """The stored settings, with those changed during the run, with the user's."""
+        return self.overlay.on(self.files[0].header.configuration, changes)
+
+    @property
+    def calibration(self) -> Calibration:
+        """The first."""
+        return Calibration.from_json(self.events[0].data)
+
+    @property
+    def covered_pulses(self) -> int:
+        """Those that its files would hold if none were lost."""
+        return sum(file.stop_pulse - file.header.first_pulse for file in self.files)
+
+
+def find_runs(paths: Sequence[Path], overlay: Overlay) -> list[Run]:
+    """The runs, in the order of their first mention."""
+    found: dict[str, list[CaptureFile]] = {}
+    unique = list({path.resolve(): path for path in paths}.items())
+    for resolved, path in unique:
+        with Capture(path) as capture:
+            file = CaptureFile(resolved, capture.header, capture.stop_pulse, tuple(capture.events))
+            if not capture.closed:
+                log.warning("%s is still being written, or was not closed. What it holds is used.", path)
+            if capture.damaged_events:
+                log.warning("%s has %d damaged events, which are skipped.", path, capture.damaged_events)
+        found.setdefault(file.header.run_id, []).append(file)
+        if file.header.part == 0 and len(unique) == 1 and (others := later_parts(path)):
+            log.warning(
+                "%s and any after it may continue this run. Name them too to include them.", others[0]
+            )
+    return [_run(files, overlay) for group in found.values() for files in _without_overlap(group)]
+
+
+def _without_overlap(files: list[CaptureFile]) -> list[list[CaptureFile]]:
+    """The parts of one run in order; copies of the same part count as runs of their own."""
+    files = sorted(files, key=lambda file: file.header.part)
+    if any(later.header.first_pulse < earlier.stop_pulse for earlier, later in pairwise(files)):
+        return [[file] for file in files]
+    return [files]
+
+
+def _run(files: list[CaptureFile], overlay: Overlay) -> Run:
+    header = files[0].header
+    stored, acquisition = load_config(stored=header.configuration), header.acquisition
+    config = overlay.on(header.configuration)
+    if not header.imported_from:
+        overlay = _keeping_applied(overlay, stored, config)
+    elif (config.radio, config.waveform) != (stored.radio, stored.waveform):
+        rate_hz = config.radio.sample_rate_hz
+        acquisition = replace(
+            acquisition,
+            sample_rate_hz=rate_hz,
+            center_frequency_hz=config.radio.center_frequency_hz,
+            interval_samples=rate_hz / config.waveform.prf_hz,
+            waveform=config.waveform.chirp().samples(rate_hz),
+        )
+    run = Run(tuple(files), overlay, acquisition)
+    return replace(run, events=tuple(_events(run, stored)))
+
+
+def _keeping_applied(overlay: Overlay, stored: Config, config: Config) -> Overlay:
+    """What a radio sent and how it was tuned are facts of the capture, which no setting changes."""
+    facts = {
+        "radio": stored.radio.model_dump(include={"sample_rate_hz", "center_frequency_hz"}),
+        "waveform": stored.waveform.model_dump(),
+    }
+    for section, values in facts.items():
+        for key, value in values.items():
+            given = getattr(getattr(config, section), key)
+            close = isinstance(value, float) and abs(given - value) <= 0.01 * abs(value)
+            if given != value and not close:
+                log.warning("%s.%s stays %s, as it was recorded.", section, key, value)
+    return replace(overlay, table=merged(overlay.table, facts))
+
+
+def _events(run: Run, stored: Config) -> Iterator[Event]:
+    """The run's events, each once, with the calibrations that the settings now ask for."""
+    events: list[Event] = []
+    for file in run.files:
+        repeats = [event for event in events if event.kind in ("calibration", "settings", "gps")]
+        events += [event for event in file.events if event.kind != "end" and event not in repeats[-64:]]
+    events.sort(key=lambda event: event.pulse)
+    config, first = run.configure(), run.files[0].header.first_pulse
+    calibrations = [event for event in events if event.kind == "calibration"]
+    for event in calibrations or [Event("calibration", first, run.acquisition.utc_s(first))]:
+        calibration = _calibration(run, config, stored, event)
+        for note in calibration.notes:
+            log.warning("%s", note)
+        yield replace(event, data=calibration.as_json())
+    yield from (event for event in events if event.kind != "calibration")
+
+
+def _calibration(run: Run, config: Config, stored: Config, event: Event) -> Calibration:
+    """The capture's own calibration, but for what the user has asked to have replaced."""
+    own = Calibration.from_json(event.data) if event.data else None
+    zero_range, section = config.processing.zero_range, config.calibration
+    if own and not run.overlay.gives("calibration", "file"):
+        section = section.model_copy(update={"file": None})  # the capture has all that was taken from it
+    settings = own.settings if own else settings_key(config, run.acquisition, {})
+    known = uncalibrated(
+        config.model_copy(update={"calibration": section}), run.acquisition, settings, event.utc_s
+    )
+    measure_zero = known.zero_range_source != "given"
+    if own:
+        if measure_zero and (own.zero_range_source != "given" or zero_range == stored.processing.zero_range):
+            known = replace(known, zero_range=own.zero_range, zero_range_source=own.zero_range_source)
+            measure_zero = False
+        same_file = known.file_utc_s in (None, own.file_utc_s) and bool(config.calibration.file) == bool(
+            stored.calibration.file
+        )
+        ignored = {"file", "drift_limit_deg"}
+        same_method = config.calibration.model_dump(exclude=ignored) == stored.calibration.model_dump(
+            exclude=ignored
+        )
+        if same_file and same_method and not measure_zero:
+            return replace(
+                own, zero_range=known.zero_range, zero_range_source=known.zero_range_source, notes=()
+            )
+        known = replace(known, noise=known.noise if own.noise is None else own.noise)
+    if not measure_zero and known.file_utc_s is None and section.source == "none":
+        return replace(known, channels=ChannelResponse.matched(run.acquisition.channels))
+    return _measured(run, config, known, event.pulse, required=zero_range == "auto")
+
+
+def _measured(run: Run, config: Config, known: Calibration, pulse: int, *, required: bool) -> Calibration:
+    file = next((file for file in run.files if file.stop_pulse > pulse), run.files[-1])
+    with Capture(file.path) as capture:
+        mean = mean_pulse(capture.blocks(pulse), run.acquisition, config.calibration.pulses)
+    try:
+        calibration = calibrated(config, run.acquisition, known, mean)
+    except CalibrationError as error:
+        raise InputError(f"{file.path}: {error}") from None
+    if required and calibration.zero_range_source == "unknown":
+        raise InputError(
+            f"{file.path}: no leakage stands out in the first channel, so zero range cannot be found. "
+            "Check the [waveform] settings, or set processing.zero_range to the sample at which it lies."
+        )
+    return calibration
