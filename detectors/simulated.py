@@ -61,7 +61,7 @@ class SimulatedLaw(Law):
     def relative_error(self, probability: float) -> float:
         # Each level adds its own error, and deep ones more. The constants are a fit to repeated runs.
         levels = -math.log(max(probability, SMALLEST_TAIL), _SPLIT)
-        return math.sqrt(3 * levels * (1 + (levels / 8) ** 2) / self._chains)
+        return math.sqrt(4 * levels * (1 + (levels / 7) ** 2) / self._chains)
 
 
 class _Tail:

@@ -12,7 +12,7 @@ from dsp.arrays import Floats
 
 _FIRST_SPACING = 16.0  # ratio of pulse counts
 _TOLERANCE = 0.01  # in PFA at a new node, before it is added; adding it leaves several times less
-_STANDARD_ERRORS = 4.0  # a simulated node is not refined for what may be its own noise
+_STANDARD_ERRORS = 3.0  # a simulated node is not refined for what may be its own noise
 _FINEST_RATIO = 1.02
 _LOOKUP_POINTS = 16_384
 

@@ -59,7 +59,7 @@ def _draw_pulses(axes: Axes, detector: Detector, point: OperatingPoint, advance:
     strongest = float(np.abs(detector.correlation - identity).max())
     shape = (detector.correlation - identity) / strongest if strongest else 1 - identity
     top = max(0.9 / -np.linalg.eigvalsh(shape)[0], strongest)  # stay a correlation matrix
-    rhos = np.geomspace(float(np.clip(strongest / 2, 1e-3, 0.02)), top, 8 if point.pfa_error else 24)
+    rhos = np.geomspace(float(np.clip(strongest / 2, 1e-3, 0.02)), top, 8 if point.pd_simulated else 24)
     pulses = []
     for done, rho in enumerate(rhos):
         advance(done, len(rhos))

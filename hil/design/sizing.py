@@ -21,6 +21,7 @@ class OperatingPoint:
     pd: float
     threshold: float
     pfa_error: float
+    pd_simulated: bool
 
 
 def solve(detector: Detector, pulses: float | None, pfa: float | None, pd: float | None) -> OperatingPoint:
@@ -36,7 +37,10 @@ def solve(detector: Detector, pulses: float | None, pfa: float | None, pd: float
     else:
         raise InputError("Give exactly two of --pulses, --pfa and --pd; the third is worked out.")
     count = int(pulses) if pulses == int(pulses) else pulses
-    return OperatingPoint(count, pfa, pd, threshold, detector.noise_law(pulses).relative_error(pfa))
+    pfa_error = detector.noise_law(pulses).relative_error(pfa)
+    return OperatingPoint(
+        count, pfa, pd, threshold, pfa_error, detector.target_law(pulses).relative_error(0.5) > 0
+    )
 
 
 def detector_title(detector: Detector) -> str:
@@ -58,9 +62,8 @@ def detector_lines(detector: Detector, point: OperatingPoint) -> Iterator[str]:
         pfa = f"under {SMALLEST_TAIL:g}, where the simulation ends"
     elif point.pfa_error:
         pfa += f" (simulated, to about {point.pfa_error:.0%})" if point.pfa_error > 0.005 else " (simulated)"
-    simulated_pd = detector.target_law(point.pulses).relative_error(0.5) > 0
     yield f"detector   {detector_title(detector)}"
     yield f"pulses     {point.pulses}"
     yield f"pfa        {pfa}"
-    yield f"pd         {point.pd:.4f} (simulated)" if simulated_pd else f"pd         {point.pd:.6g}"
+    yield f"pd         {point.pd:.4f} (simulated)" if point.pd_simulated else f"pd         {point.pd:.6g}"
     yield f"threshold  {point.threshold:.6g}"
