@@ -18,8 +18,6 @@ from terrain.lobes import Lobe
 FORMAT = "fixedbeam-terrain"
 FORMAT_VERSION = 1
 
-_GOLDEN_RATIO = 1.618033988749895  # its multiples spread most evenly
-
 _log = logging.getLogger("fixedbeam")
 
 
@@ -97,16 +95,13 @@ class GroundMap:
     ) -> tuple[Floats, Floats, Floats]:
         """The echoing ground within the beam: range, azimuth from boresight, and power, each (scatterer,).
 
-        The strongest has power 1. There is one to a gate, at a place within it that changes from ray to
-        ray, so that a radar with finer range bins sees ground and not rings.
+        There is one at the centre of each echoing gate, and the strongest has power 1.
         """
         in_beam = self._rays_near(boresight_deg, [0.0], beamwidth_deg / 2)[0]
-        within_m = (np.arange(len(in_beam)) * _GOLDEN_RATIO % 1 - 0.5) * self._step_m
-        range_m = self.range_m + within_m[:, None]
-        ray, gate = np.nonzero((self.power > 0) & in_beam[:, None] & (range_m <= max_range_m))
+        ray, gate = np.nonzero((self.power > 0) & in_beam[:, None] & (self.range_m <= max_range_m))
         power = self.power[ray, gate]
         azimuth_deg = turn_deg(self.azimuth_deg[ray], boresight_deg)
-        return range_m[ray, gate], azimuth_deg, power / power.max() if len(power) else power
+        return self.range_m[gate], azimuth_deg, power / power.max() if len(power) else power
 
     def expected(
         self, boresight_deg: float, looks_deg: ArrayLike, half_width_deg: float, range_m: ArrayLike
@@ -119,7 +114,7 @@ class GroundMap:
         before = np.pad(np.cumsum(echoes, axis=1), ((0, 0), (1, 0)))
         centre_m = np.asarray(range_m, dtype=float)
         bin_m = abs(centre_m[1] - centre_m[0]) if len(centre_m) > 1 else 0.0
-        reach_m = (bin_m + self._step_m) / 2
+        reach_m = (bin_m + self.range_m[0]) / 2  # the first gate is one step out
         first = np.searchsorted(self.range_m, centre_m - reach_m, side="right")
         stop = np.searchsorted(self.range_m, centre_m + reach_m, side="left")
         return np.asarray(before[:, stop] > before[:, first])
@@ -131,10 +126,6 @@ class GroundMap:
         seen = self._rays_near(boresight_deg, looks_deg, half_width_deg).any(axis=1, keepdims=True)
         centre_m = np.asarray(range_m, dtype=float)
         return np.asarray(seen & (centre_m > 0) & (centre_m <= self.range_m[-1]))
-
-    @property
-    def _step_m(self) -> float:
-        return float(self.range_m[1] - self.range_m[0])
 
     def _rays_near(self, boresight_deg: float, looks_deg: ArrayLike, half_width_deg: float) -> Booleans:
         """The rays within each look, (look, azimuth). A look narrower than a ray gets the nearest."""

@@ -31,10 +31,9 @@ def test_scatterers_are_the_hill_and_the_sidelobes_ring():
     assert power.max() == 1
     hill = range_m > 2000
     assert [azimuth_deg[hill].min(), azimuth_deg[hill].max()] == pytest.approx([13 - 10, 13 + 10], abs=1.5)
-    assert range_m[hill].min() == pytest.approx(4130, abs=90)
+    assert range_m[hill].min() == pytest.approx(4130, abs=45)
     ring_m = 30 / np.tan(np.radians([1.65, 1.15]))
-    assert [range_m[~hill].min(), range_m[~hill].max()] == pytest.approx(ring_m, abs=90)
-    assert np.diff(np.sort(range_m[~hill])).max() < 10  # no rings for 12 m bins to resolve
+    assert [range_m[~hill].min(), range_m[~hill].max()] == pytest.approx(ring_m, abs=50)
     assert [azimuth_deg.min(), azimuth_deg.max()] == [-30, 30]
     # On a ray that stops both lobes, the sidelobe has half the width and is 25 dB down each way.
     ray = azimuth_deg == 14
