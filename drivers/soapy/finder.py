@@ -16,6 +16,8 @@ _THRESHOLD = 40.0
 """A peak's power over the median's; noise alone passes it at one lag in 10¹²."""
 _FADE = 0.5
 """A peak under this share of the leakage's amplitude is an echo, or a pulse that was cut short."""
+_SLIP = 1 / 3
+"""Samples. Under a half, since one sample lost inside a chirp shows as two slips that add up to it."""
 _FORGET_PULSES = 1000
 _PRF_TOLERANCE = 1e-3
 _TAPS, _STEPS = 8, 64
@@ -141,7 +143,7 @@ class PulseFinder:
         following = self._measure(reference, due, self._reach)
         slip = following.tick - due + following.fraction - peak.fraction
         weaker, stronger = sorted([abs(following.value), abs(peak.value)])
-        if abs(slip) > (self._reach - 1 if self._outside else 0.5) or not weaker > _FADE * stronger:
+        if abs(slip) > (self._reach - 1 if self._outside else _SLIP) or not weaker > _FADE * stronger:
             self._peak, self._cursor, self._follows = None, due - self._reach, False
             return True
         if self._fraction is None:
