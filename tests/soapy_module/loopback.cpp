@@ -4,6 +4,7 @@
 #include <SoapySDR/Logger.hpp>
 #include <SoapySDR/Registry.hpp>
 #include <thread>
+#include <utility>
 
 namespace {
 
@@ -39,7 +40,8 @@ public:
         if (side == SOAPY_SDR_RX) {
             rxChannels_ = channels.size();
             stampsFrozen_ = options.flag("needs_meta") && !args.count("meta");
-            for (const auto channel : channels) scenes_.try_emplace(channel, options, channel);
+            const bool restarted = !std::exchange(scenes_, {}).empty();
+            for (const auto channel : channels) scenes_.try_emplace(channel, options, channel, restarted);
         } else {
             if (options.flag("paired") && channels.size() != rxChannels_)
                 throw std::runtime_error("2 RX 1 TX and 1 RX 2 TX configurations not possible");

@@ -8,10 +8,11 @@
 
 class Scene {
 public:
-    Scene(const Options &options, size_t channel)
+    Scene(const Options &options, size_t channel, bool restarted)
         : options_(options), fullScale_(options.number("full_scale", 32768)),
           random_(std::hash<std::string>()(options.text("serial")) + channel) {
-        const double delay = options.number("delay", 50) + options.item("delays", channel);
+        const double delay = options.number("delay", 50) + options.item("delays", channel) +
+                             (restarted ? options.number("delay_after_restart") : 0);
         const auto gain = std::polar(std::pow(10, options.item("gains_db", channel) / 20),
                                      options.item("phases_deg", channel) * M_PI / 180);
         paths_ = {{delay, gain * options.item("leakages", channel, options.number("leakage", 0.3))},
