@@ -1,0 +1,204 @@
+"""One dwell as a map of range and azimuth, with its detections."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.patheffects import withStroke
+from matplotlib.ticker import MaxNLocator
+from numpy.typing import ArrayLike
+
+from dsp.arrays import Array, Floats
+from hil.pictures.quantities import Quantity, echoing
+from hil.pictures.style import BLANK, GREY, VERMILION, legend_below, pixel_edges_m, range_unit, strongest_bins
+from hil.pictures.subject import Subject
+from recordings.products_format import Dwell
+
+_NARROWEST_FAN_DEG = 24
+_FACET_DEG = 1.0
+_LABELLED = 6
+_HALO: Any = [withStroke(linewidth=2.5, foreground="white")]
+_DETECTION: dict[str, Any] = {"marker": "o", "ls": "", "ms": 7, "mfc": VERMILION, "mec": "white", "zorder": 5}
+_TARGET: dict[str, Any] = {"marker": "s", "ls": "", "ms": 13, "mfc": "none", "mec": "black", "zorder": 4}
+
+
+@dataclass(frozen=True)
+class _View:
+    """The sector as a fan seen from above, or as a rectangle if a fan would be a sliver."""
+
+    left_deg: float
+    right_deg: float
+    far_m: float
+    unit: str
+    unit_m: float
+
+    @property
+    def is_fan(self) -> bool:
+        return self.right_deg - self.left_deg >= _NARROWEST_FAN_DEG
+
+    def place(self, range_m: ArrayLike, azimuth_deg: ArrayLike) -> tuple[Any, Any]:
+        distance, angle = np.broadcast_arrays(np.clip(range_m, 0, self.far_m) / self.unit_m, azimuth_deg)
+        if not self.is_fan:
+            return angle, distance
+        return distance * np.sin(np.radians(angle)), distance * np.cos(np.radians(angle))
+
+    def outline(self, range_m: tuple[float, float], azimuth_deg: tuple[float, float]) -> tuple[Any, Any]:
+        arc = np.linspace(*azimuth_deg, 40)
+        return self.place(np.repeat([*range_m, range_m[0]], [40, 40, 1]), np.r_[arc, arc[::-1], arc[0]])
+
+
+def draw_sector(axes: Axes, subject: Subject, dwell: Dwell, quantity: Quantity) -> None:
+    """The quantity in the detected cells. One channel decides nothing, so its whole beam is coloured."""
+    header = subject.header
+    edges_deg, edges_m = (
+        _look_edges_deg(header.azimuth_deg, header.look_half_width_deg),
+        pixel_edges_m(header.range_m),
+    )
+    view = _View(edges_deg[0], edges_deg[-1], max(edges_m[-1], 1.0), *range_unit(header.range_m))
+    values = _cells(dwell, quantity, len(header.azimuth_deg))
+    colours = quantity.colours(header, values)
+
+    # A mesh has straight edges, so each look is cut into facets that follow the arc.
+    facets_deg = np.union1d(edges_deg, np.arange(view.left_deg, view.right_deg, _FACET_DEG))
+    look = np.searchsorted(edges_deg, facets_deg[:-1], side="right") - 1
+    axes.fill(*view.outline(edges_m[[0, -1]], (view.left_deg, view.right_deg)), color=BLANK, zorder=0)
+    mesh = view.place(edges_m, facets_deg[:, None])
+    axes.pcolormesh(*mesh, values[look], norm=colours.norm, cmap=colours.cmap, rasterized=True)
+    axes.figure.colorbar(colours, ax=axes, label=quantity.label(header), shrink=0.6, aspect=25)
+    _draw_grid(axes, view)
+
+    handles: list[Any] = []
+    if dwell.detected is not None:
+        handles = [
+            Line2D([], [], label="detection", **_DETECTION),
+            Patch(fc=BLANK, ec=GREY, lw=0.5, label="nothing detected"),
+        ]
+        _draw_detections(axes, view, dwell.detections, calibrated=header.calibrated)
+    legend_below(axes, handles + _draw_scene(axes, view, subject, dwell), columns=3)
+    count = len(dwell.detections)
+    verdict = (
+        "One channel: no azimuth and no decisions"
+        if dwell.detected is None
+        else f"{count or 'No'} detection{'s' * (count != 1)} (false-alarm probability {dwell.pfa:g} a cell)"
+    )
+    axes.set_title(f"{verdict}\n{subject.dwell_text(dwell)}")
+
+
+def _look_edges_deg(looks_deg: Floats, half_width_deg: float) -> Array:
+    """Neighbours meet halfway."""
+    halves = np.minimum(np.diff(looks_deg) / 2, half_width_deg) if len(looks_deg) > 1 else [half_width_deg]
+    inner = (looks_deg[1:] + looks_deg[:-1]) / 2
+    return np.asarray(np.clip(np.r_[looks_deg[0] - halves[0], inner, looks_deg[-1] + halves[-1]], -90, 90))
+
+
+def _cells(dwell: Dwell, quantity: Quantity, looks: int) -> Floats:
+    """(look, pixel), NaN where nothing is to be shown."""
+    values = np.broadcast_to(getattr(dwell, quantity.dataset), (looks, len(dwell.power_db)))
+    shown = dwell.detected
+    if shown is None:
+        shown = echoing(dwell.snr_db, None) | (not quantity.needs_echo)
+    values = np.where(shown, values, np.nan)
+    strength = np.where(np.isnan(values), np.nan, dwell.snr_db) if quantity.needs_echo else values
+    return np.take_along_axis(values, strongest_bins(strength), axis=1)
+
+
+def _draw_grid(axes: Axes, view: _View) -> None:
+    if not view.is_fan:
+        axes.set(xlabel="azimuth from boresight (°)", ylabel=f"range ({view.unit})")
+        axes.set(xlim=(view.left_deg, view.right_deg), ylim=(0, view.far_m / view.unit_m))
+        axes.grid(alpha=0.3)
+        return
+    line: dict[str, Any] = {"color": GREY, "lw": 0.4, "alpha": 0.7}
+    text: dict[str, Any] = {
+        "textcoords": "offset points",
+        "color": GREY,
+        "fontsize": 8,
+        "va": "center",
+        "annotation_clip": False,
+    }
+    rings = np.asarray(MaxNLocator(7, steps=[1, 2, 5, 10]).tick_values(0, view.far_m))
+    for ring_m in rings[(rings > 0) & (rings <= view.far_m)]:
+        axes.plot(*view.place(ring_m, np.linspace(view.left_deg, view.right_deg, 90)), **line)
+        lean = np.radians(view.right_deg)
+        offset = (20 * np.cos(lean), -10 * np.sin(lean))
+        label = f"{ring_m / view.unit_m:g} {view.unit}"
+        axes.annotate(label, view.place(ring_m, view.right_deg), offset, ha="center", **text)
+    spokes = np.asarray(MaxNLocator(7, steps=[1, 1.5, 3, 5, 10]).tick_values(view.left_deg, view.right_deg))
+    for spoke_deg in spokes[(spokes >= view.left_deg) & (spokes <= view.right_deg)]:
+        axes.plot(*view.place([0, view.far_m], spoke_deg), **line)
+        offset = (14 * np.sin(np.radians(spoke_deg)), 8 * np.cos(np.radians(spoke_deg)))
+        label = f"{_signed(spoke_deg, 0)}°" if spoke_deg else "boresight"
+        axes.annotate(label, view.place(view.far_m, spoke_deg), offset, ha="center", **text)
+    axes.plot(0, 0, "k^", ms=6)
+    axes.annotate("radar", (0, 0), (0, -10), ha="center", **text)
+    axes.use_sticky_edges = False
+    axes.margins(0.05)
+    axes.set_aspect("equal", adjustable="datalim")
+    axes.set_axis_off()
+
+
+def _draw_detections(axes: Axes, view: _View, found: Array, *, calibrated: bool) -> None:
+    """The strongest are labelled in a column at the left, as far as the labels keep clear of each other."""
+    axes.plot(*view.place(found["range_m"], found["azimuth_deg"]), **_DETECTION)
+    heights: list[float] = []
+    clearance = 0.065 * max(view.far_m / view.unit_m, axes.dataLim.width * view.is_fan)
+    for one in found[np.argsort(-np.nan_to_num(found["snr_db"]), kind="stable")]:
+        x, y = view.place(one["range_m"], one["azimuth_deg"])
+        if len(heights) == _LABELLED or any(abs(y - height) < clearance for height in heights):
+            continue
+        heights.append(y)
+        axes.annotate(
+            _label(one, view, calibrated=calibrated),
+            (x, y),
+            (0.02, y),
+            textcoords=("axes fraction", "data"),
+            va="center",
+            bbox={"boxstyle": "round,pad=0.3", "fc": "white", "ec": VERMILION, "lw": 0.8},
+            arrowprops={"arrowstyle": "-", "color": VERMILION, "lw": 0.8, "relpos": (1, 0.5)},
+            zorder=6,
+        ).set_in_layout(False)
+
+
+def _label(detection: Any, view: _View, *, calibrated: bool) -> str:
+    """Where it is and what it is like. One that is much deeper than the label's last digit has two ends."""
+    decimals = 1 if view.unit == "km" else 0
+    near, peak, far = (detection[name] / view.unit_m for name in ("near_m", "range_m", "far_m"))
+    deep = far - near > max(3 * 10**-decimals, 0.02 * view.far_m / view.unit_m)
+    distance = f"{near:.{decimals}f}–{far:.{decimals}f}" if deep else f"{peak:.{decimals}f}"
+    azimuth = _signed(detection["azimuth_deg"], 0 if view.is_fan else 1)
+    strength = (
+        f"{detection['reflectivity_dbz']:.0f} dBZ" if calibrated else f"SNR {detection['snr_db']:.0f} dB"
+    )
+    return f"{distance} {view.unit}, {azimuth}°\n{strength}, {_signed(detection['velocity_m_s'], 1)} m/s"
+
+
+def _draw_scene(axes: Axes, view: _View, subject: Subject, dwell: Dwell) -> list[Any]:
+    """Where the simulator put its echoes. Gives a legend's entry for each kind."""
+    scene, handles = subject.scene, {}
+    if scene is None:
+        return []
+    for name, clouds, dashes in (("rain", scene.rain, "--"), ("ground", scene.ground, ":")):
+        for cloud in clouds:
+            if cloud.range_m[0] < view.far_m:
+                outline = view.outline(cloud.range_m, cloud.azimuth_deg)
+                (handles[name],) = axes.plot(
+                    *outline, "k", ls=dashes, lw=1.2, path_effects=_HALO, label=f"simulated {name}"
+                )
+    elapsed_s = (
+        (dwell.dwell_index + 0.5) * subject.stretches[dwell.run].pulses_per_dwell / subject.header.prf_hz
+    )
+    for target in scene.targets:
+        if (range_m := target.range_m + target.velocity_m_s * elapsed_s) < view.far_m:
+            (handles["target"],) = axes.plot(
+                *view.place(range_m, target.azimuth_deg), label="simulated target", **_TARGET
+            )
+    if "ground" in handles and subject.config.processing.clutter_filter:
+        handles["ground"].set_label("simulated ground (filtered out)")
+    return list(handles.values())
+
+
+def _signed(value: float, decimals: int) -> str:
+    return f"{value:+.{decimals}f}".replace("-", "−") if round(value, decimals) else "0"

@@ -1,0 +1,84 @@
+"""What all pictures share: a canvas, marks that do not rely on colour, and pooling into pixels."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from dsp.arrays import Array, Floats, Integers
+from hil.commands.common import printable
+from recordings.output import whole_file
+
+# From Okabe and Ito's palette, which stays distinct under colour blindness.
+BLUE, VERMILION, GREY = "#0072b2", "#d55e00", "#666666"
+BLANK = "#e8e8e8"
+RANGE_PIXELS = 500
+LEGEND: dict[str, Any] = {"fontsize": 8, "frameon": False, "columnspacing": 1.2}
+
+_SETTINGS: Any = {
+    "text.parse_math": False,  # a file's name may hold dollar signs
+    "text.usetex": False,
+    "font.size": 9,
+    "axes.titlesize": 10,
+    "axes.titlelocation": "left",
+    "axes.formatter.useoffset": False,
+    "hatch.linewidth": 0.6,
+}
+_LONGEST_TITLE = 130
+
+
+@contextmanager
+def picture(path: Path, title: str, size_in: tuple[float, float]) -> Iterator[Figure]:
+    """A figure that is saved to `path` if the block ends without error."""
+    with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        figure = Figure(figsize=size_in, layout="constrained")
+        title = " ".join(printable(title).split())
+        shown = title if len(title) <= _LONGEST_TITLE else "…" + title[-_LONGEST_TITLE:]
+        figure.suptitle(shown, fontsize=11 if len(shown) < 9 * size_in[0] else 8)
+        yield figure
+        with whole_file(path) as partial:
+            figure.savefig(partial, dpi=100)
+
+
+def legend_below(axes: Axes, handles: list[Any], columns: int = 4) -> None:
+    """A legend under the axes and their label, where it hides nothing."""
+    if handles:
+        below = 3.8 if axes.axison else 0.3
+        axes.legend(
+            handles=handles,
+            loc="upper center",
+            bbox_to_anchor=(0.5, 0),
+            borderaxespad=below,
+            ncols=columns,
+            **LEGEND,
+        )
+
+
+def range_unit(range_m: Floats) -> tuple[str, float]:
+    """The unit that suits these ranges, and its length in metres."""
+    return ("km", 1000.0) if np.abs(range_m).max() >= 3000 else ("m", 1.0)
+
+
+def strongest_bins(strength: Array) -> Integers:
+    """For each pixel along the last axis, the bin that it shows. Choosing the strongest loses no target."""
+    bins = strength.shape[-1]
+    step = -(-bins // RANGE_PIXELS)
+    padded = np.full((*strength.shape[:-1], -(-bins // step) * step), -np.inf, np.float32)
+    padded[..., :bins] = np.where(np.isnan(strength), -np.inf, strength)
+    within = padded.reshape(*strength.shape[:-1], -1, step).argmax(axis=-1)
+    return np.asarray(within + np.arange(0, bins, step))
+
+
+def pixel_edges_m(range_m: Floats) -> Floats:
+    """The edges of the pixels of `strongest_bins`."""
+    bins = len(range_m)
+    step_m = range_m[1] - range_m[0] if bins > 1 else 1.0
+    starts = np.append(np.arange(0, bins, -(-bins // RANGE_PIXELS)), bins)
+    return np.asarray(range_m[0] + (starts - 0.5) * step_m)
