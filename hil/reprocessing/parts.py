@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from itertools import groupby
 from pathlib import Path
@@ -18,7 +19,9 @@ from recordings.capture import Capture
 from recordings.events import Event
 from recordings.output import software_version
 from recordings.products import writing_products
-from recordings.products_format import ProductsHeader
+from recordings.products_format import Dwell, ProductsHeader
+
+Opener = Callable[[Path], AbstractContextManager[Capture]]
 
 _PARTS = 32
 _PART_BYTES = (4_000_000, 1_000_000_000)
@@ -131,22 +134,8 @@ def _process(job: Job, parts: list[Part], threads: int | None, advance: Callable
     number = parts[0].run
     run, chains = job.runs[number], job.chains(number)
     length = run.configure().processing.pulses_per_dwell
-    first, stop = parts[0].first * length, parts[-1].stop * length
-    events = sorted(run.events, key=lambda event: event.pulse)
-    for event in events:
-        if event.pulse <= first:
-            chains.apply(event)
-    spans = np.diff(chains.current().edges)
     damage: set[tuple[int, str]] = set()
-    stream = _stream(
-        run,
-        [e for e in events if e.pulse > first],
-        first,
-        stop,
-        int(spans[0] if np.ptp(spans) == 0 else 1),
-        damage,
-    )
-    dwells = Pipeline(chains, threads).run(stream)
+    dwells = run_dwells(run, chains, range(parts[0].first, parts[-1].stop), damage, threads=threads)
     dwell = next(dwells, None)
     for part in parts:
         with writing_products(job.path(part), job.header) as writer:
@@ -165,16 +154,48 @@ def _process(job: Job, parts: list[Part], threads: int | None, advance: Callable
             )
 
 
+def run_dwells(
+    run: Run,
+    chains: Chains,
+    indices: range,
+    damage: set[tuple[int, str]],
+    *,
+    threads: int | None = None,
+    opened: Opener = Capture,
+) -> Iterator[Dwell]:
+    """Those dwells of a run, as it gave them live. Each damaged stretch is added to `damage`.
+
+    The same `chains` may serve for any dwells, in any order. `opened` lets a caller keep the files open.
+    """
+    length = run.configure().processing.pulses_per_dwell
+    first, stop = indices.start * length, indices.stop * length
+    events = sorted(run.events, key=lambda event: event.pulse)
+    in_force = {"calibration": run.events[0], "settings": Event("settings", first, 0.0)}
+    in_force |= {event.kind: event for event in events if event.pulse <= first}
+    for event in in_force.values():
+        chains.apply(event)
+    spans = np.diff(chains.current().edges)
+    span = int(spans[0] if np.ptp(spans) == 0 else 1)
+    later = [event for event in events if event.pulse > first]
+    return Pipeline(chains, threads).run(_stream(run, later, first, stop, span, damage, opened))
+
+
 def _stream(
-    run: Run, events: list[Event], first: int, stop: int, span: int, damage: set[tuple[int, str]]
+    run: Run,
+    events: list[Event],
+    first: int,
+    stop: int,
+    span: int,
+    damage: set[tuple[int, str]],
+    opened: Opener,
 ) -> Iterator[Item]:
-    """The run's pulses with its events between them. Each damaged stretch is added to `damage`."""
+    """The run's pulses with its events between them."""
     changes = [event for event in events if event.kind in ("calibration", "settings") and event.pulse < stop]
     for file in run.files:
         low, high = max(first, file.header.first_pulse), min(stop, file.stop_pulse)
         if low >= high:
             continue
-        with Capture(file.path) as capture:
+        with opened(file.path) as capture:
             for block in capture.blocks(low, high, multiple=span):
                 reached = int(block.pulse_index[-1])
                 damage.update((d.first, f"{file.path}: {d}.") for d in capture.damage if d.stop <= reached)
