@@ -1,0 +1,139 @@
+"""A file as a row of positions, one a dwell interval, any of which can be read at once."""
+
+import logging
+import tomllib
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, nullcontext
+from pathlib import Path
+from typing import Protocol
+
+import numpy as np
+
+from dsp.errors import InputError
+from hil.config.load import Overlay
+from hil.processing.chain import Chains
+from hil.processing.layout import Layout
+from hil.reprocessing.parts import run_dwells
+from hil.reprocessing.runs import Run, find_runs
+from recordings.capture import Capture
+from recordings.events import Event
+from recordings.formats import PRODUCTS
+from recordings.hdf5 import format_of
+from recordings.products import Products
+from recordings.products_format import Dwell, ProductsHeader
+
+log = logging.getLogger("fixedbeam")
+
+
+class Reel(Protocol):
+    """It has `length` positions. Those in a gap have no dwell. `events` come with theirs, in order."""
+
+    name: str
+    header: ProductsHeader
+    pulses_per_dwell: int
+    length: int
+    events: list[tuple[int, Event]]
+
+    def dwells(self, first: int, stop: int) -> Iterator[tuple[int, Dwell]]:
+        """The dwells from position `first` up to `stop`, with their positions."""
+
+    def utc_s(self, position: int) -> float:
+        """The time of a position's middle."""
+
+    def close(self) -> None:
+        """Release the files."""
+
+
+def open_reel(paths: Sequence[Path], overlay: Overlay) -> Reel:
+    """One products file, or the captures of one run under the settings of `overlay`."""
+    if len(paths) == 1 and format_of(paths[0]) == PRODUCTS.name:
+        if overlay.table:
+            raise InputError(f"{paths[0]} is processed already, so no setting changes it. View its capture.")
+        return _ProductsReel(paths[0])
+    runs = find_runs(paths, overlay)
+    if len(runs) > 1:
+        raise InputError(
+            f"{runs[0].files[0].path} and {runs[1].files[0].path} are of different runs. View them one at a "
+            "time, or join them with `fixedbeam reprocess`."
+        )
+    return _CaptureReel(runs[0])
+
+
+class _CaptureReel:
+    """Processes dwells when they are asked for, as the live run did."""
+
+    def __init__(self, run: Run) -> None:
+        config, self._run = run.configure(), run
+        layout = Layout.of(config, run.acquisition, run.calibration.zero_range)
+        self.name, self.header = run.files[0].path.name, layout.header(config, run.acquisition)
+        self.pulses_per_dwell = pulses = config.processing.pulses_per_dwell
+        self._first = run.files[0].header.first_pulse // pulses
+        self.length = -(-run.files[-1].stop_pulse // pulses) - self._first
+        self.events = _in_order(
+            self, [event.pulse // pulses - self._first for event in run.events], run.events
+        )
+        self._chains = Chains(run.configure, run.acquisition, run.calibration, layout)
+        self._chains.current()  # settings that cannot work are refused before the screen is taken
+        self._damage: set[tuple[int, str]] = set()
+        with ExitStack() as stack:
+            self._captures = {file.path: stack.enter_context(Capture(file.path)) for file in run.files}
+            if not any(capture.pulses for capture in self._captures.values()):
+                raise InputError(f"{run.files[0].path} holds no pulse, so there is nothing to view.")
+            self._files = stack.pop_all()
+
+    def dwells(self, first: int, stop: int) -> Iterator[tuple[int, Dwell]]:
+        known = set(self._damage)
+        found = run_dwells(
+            self._run,
+            self._chains,
+            range(self._first + first, self._first + stop),
+            self._damage,
+            opened=lambda path: nullcontext(self._captures[path]),
+        )
+        yield from ((dwell.dwell_index - self._first, dwell) for dwell in found)
+        for _, text in sorted(self._damage - known):
+            log.warning("%s", text)
+
+    def utc_s(self, position: int) -> float:
+        return self._run.acquisition.utc_s((self._first + position + 0.5) * self.pulses_per_dwell)
+
+    def close(self) -> None:
+        self._files.close()
+
+
+class _ProductsReel:
+    """Where a file holds several runs, they follow one another with a gap of one position."""
+
+    def __init__(self, path: Path) -> None:
+        with ExitStack() as stack:
+            self._products = products = stack.enter_context(Products(path))
+            if not len(products):
+                raise InputError(f"{path} holds no dwell, so there is nothing to view.")
+            index, runs, self._times = (products.array(name) for name in ("dwell_index", "run", "time"))
+            stored = tomllib.loads(products.header.configuration).get("processing", {})
+            self.pulses_per_dwell = int(stored.get("pulses_per_dwell") or products.array("pulses").max())
+            stack.pop_all()
+        self.name, self.header = path.name, products.header
+        steps = np.where((np.diff(runs) == 0) & (np.diff(index) > 0), np.diff(index), 2)
+        self._positions = np.append(0, np.cumsum(steps))
+        self.length = int(self._positions[-1]) + 1
+        if runs[0] == runs[-1]:
+            places = [event.pulse // self.pulses_per_dwell - int(index[0]) for event in products.events]
+        else:  # an event does not name its run
+            places = [int(self._positions[np.abs(self._times - e.utc_s).argmin()]) for e in products.events]
+        self.events = _in_order(self, places, products.events)
+
+    def dwells(self, first: int, stop: int) -> Iterator[tuple[int, Dwell]]:
+        low, high = np.searchsorted(self._positions, [first, stop]).tolist()
+        return zip(self._positions[low:high].tolist(), self._products.dwells(low, high), strict=True)
+
+    def utc_s(self, position: int) -> float:
+        return float(np.interp(position, self._positions, self._times))
+
+    def close(self) -> None:
+        self._products.close()
+
+
+def _in_order(reel: Reel, places: Sequence[int], events: Sequence[Event]) -> list[tuple[int, Event]]:
+    placed = zip(np.clip(places, 0, reel.length - 1).tolist(), events, strict=True)
+    return sorted(placed, key=lambda pair: (pair[0], pair[1].utc_s))

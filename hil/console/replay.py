@@ -1,0 +1,162 @@
+"""The console on a file."""
+
+import threading
+
+import numpy as np
+
+from hil.console.app import Alert, Console, drained
+from hil.console.history import SLOTS
+from hil.console.ink import (
+    ACCENT,
+    BAD,
+    DIM,
+    GOOD,
+    GRID,
+    WARN,
+    Line,
+    badge,
+    clock_text,
+    elapsed_text,
+    ink,
+    packed,
+    span_text,
+    spread,
+    width_of,
+)  # fmt: skip
+from hil.console.keys import LAST_KEYS, REPLAY_KEYS, VIEW_KEYS, bindings
+from hil.console.player import Player, Read
+from hil.console.scene import Scene
+from hil.console.seeking import EXAMPLES, position_of
+from hil.console.status import detector_reading, levels, reading
+from hil.console.widgets import Question
+from hil.inspection import utc_text
+from recordings.events import Event
+from recordings.products_format import DETECTOR_KINDS
+
+_MARKS = {"settings": "◇", "note": "◆"}
+_SKIPS = 20
+
+
+class ReplayConsole(Console):
+    """Shows what a player reads."""
+
+    KEYS = (*REPLAY_KEYS, *VIEW_KEYS, *LAST_KEYS)
+    BINDINGS = bindings(KEYS)
+
+    def __init__(self, player: Player, stop: threading.Event) -> None:
+        super().__init__(stop)
+        self._player, self._reel = player, player.reel
+        self._current: Read = (0, None)
+        self._early: list[Read] = []
+        self.shown.events = [(at, event) for at, event in self._reel.events if event.kind != "gps"]
+        self.shown.position = 0
+        self._marks = [(at, _MARKS[event.kind]) for at, event in self._reel.events if event.kind in _MARKS]
+
+    def collect(self) -> bool:
+        player, reel = self._player, self._reel
+        before, self._current = self._current, player.current or self._current
+        self._early += drained(player.read)
+        self.shown.position = self._current[0]
+        for position, dwell in self._early:
+            if dwell and self.shown.scene is None:
+                self.shown.scene = Scene(reel.header, reel.pulses_per_dwell, position, dwell)
+        if scene := self.shown.scene:
+            while self._early:
+                scene.history.add(*self._early.pop())
+            scene.show(*self._current)
+            player.past = (
+                min(self.size.width * scene.slots_per_column, SLOTS - 1) * scene.history.dwells_per_slot
+            )
+        return self._current is not before and not player.playing
+
+    def status_lines(self, width: int) -> list[Line]:
+        player, reel, (position, dwell) = self._player, self._reel, self._current
+        state = (
+            badge(f"REPLAY ▶ ×{player.speed:g}", GOOD) if player.playing else badge("REPLAY ‖ PAUSED", ACCENT)
+        )
+        utc_s = reel.utc_s(position)
+        clock = [ink(f"{utc_text(utc_s)[:10]} ", DIM), ink(f"{clock_text(utc_s, 2)}Z ", bold=True)]
+        facts = [reading("dwell", f"{position + 1:,}/{reel.length:,}")]
+        if dwell:
+            lost = reel.pulses_per_dwell - dwell.pulses
+            facts += [
+                reading("pulses", f"{dwell.pulses:,}"),
+                reading("lost", f"{lost:,}", WARN if lost else DIM),
+            ]
+        if dwell and dwell.detector is not None and dwell.pfa is not None:
+            facts.append(detector_reading(DETECTOR_KINDS[dwell.detector], dwell.pfa))
+        if calibration := self._last("calibration"):
+            facts.append(reading("cal", span_text(max(utc_s - calibration.utc_s, 0))))
+        if fix := self._last("gps"):
+            facts.append(reading("GPS", f"{fix.data['latitude_deg']:.5f}° {fix.data['longitude_deg']:.5f}°"))
+        return [
+            spread([state, ink(f" {reel.name}")], clock, width),
+            self._timeline(width),
+            [ink(" "), *packed(facts, width - 1)],
+            levels(dwell, dwell.clipped_pulses > 0 if dwell else np.zeros(0, bool), width),
+        ]
+
+    def _last(self, kind: str) -> Event | None:
+        passed = (e for at, e in reversed(self._reel.events) if e.kind == kind and at <= self._current[0])
+        return next(passed, None)
+
+    def _timeline(self, width: int) -> Line:
+        player, length = self._player, self._reel.length
+        end = elapsed_text(length * player.dwell_s)
+        ends = [ink(f" {elapsed_text(player.position * player.dwell_s):>{len(end)}} "), ink(f" {end} ", DIM)]
+        cells = max(width - width_of(ends), 1)
+
+        def cell(position: int) -> int:
+            return position * (cells - 1) // max(length - 1, 1)
+
+        here = cell(player.position)
+        bar = ["━"] * here + ["─"] * (cells - here)
+        for position, mark in self._marks:
+            bar[cell(position)] = mark
+        played, rest = "".join(bar[:here]), "".join(bar[here + 1 :])
+        return [ends[0], ink(played, ACCENT), ink("●", bold=True), ink(rest, GRID + 4), ends[1]]
+
+    def alerts(self) -> list[Alert]:
+        dwell, error = self._current[1], self._player.error
+        if error:
+            return [("FAULT", f"This dwell cannot be read. {error}", BAD)]
+        return [("FAULT", text, BAD) for text in dwell.warnings] if dwell else []
+
+    def caption(self) -> Line:
+        if self._player.current is None:
+            return [ink("reading ", DIM)]
+        return [] if self._current[1] else [badge("GAP", WARN)]
+
+    def action_pause(self) -> None:
+        self._player.play(not self._player.playing)
+        self.redraw()
+
+    def action_step(self, dwells: int) -> None:
+        self._player.play(False)
+        self._seek(self._player.position + dwells)
+
+    def action_skip(self, steps: int) -> None:
+        self._seek(self._player.position + steps * -(-self._reel.length // _SKIPS))
+
+    def action_speed(self, factor: float) -> None:
+        self._player.hasten(factor)
+        self.say(f"Speed ×{self._player.speed:g}")
+
+    def action_next_note(self) -> None:
+        if not self._marks:
+            self.say("This file has no notes or changes.")
+            return
+        self._player.play(False)
+        self._seek(next((at for at, _ in self._marks if at > self._player.position), self._marks[0][0]))
+
+    def action_go(self) -> None:
+        self.ask(Question("Go to", EXAMPLES, self._go))
+
+    def _go(self, text: str, choice: str) -> None:
+        position = position_of(text, self._reel, self._player.position)
+        self._player.play(False)
+        self._seek(position)
+
+    def _seek(self, position: int) -> None:
+        self._player.seek(position)
+        self.redraw()

@@ -1,0 +1,102 @@
+"""All that the views draw from: the data so far, and the operator's choices."""
+
+import string
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from dsp.arrays import Array
+from hil.console.fields import Field, fields_of
+from hil.console.history import History, strongest_rows
+from recordings.events import Event
+from recordings.products_format import Dwell, ProductsHeader
+
+_LEAST_BINS = 16
+_MOST_SLOTS_PER_COLUMN = 64
+
+
+class Scene:
+    """The run's dwells as they are shown. `dwell` is the one at `position`, or the last before a gap."""
+
+    def __init__(self, header: ProductsHeader, pulses_per_dwell: int, position: int, dwell: Dwell) -> None:
+        self.header, self.position, self.dwell = header, position, dwell
+        self.dwell_position = position
+        self.dwell_s = pulses_per_dwell / header.prf_hz
+        self.fields = fields_of(header, dwell)
+        self.history = History(self.fields, len(header.range_m), pulses_per_dwell, self.dwell_s)
+        names = [own.name for own in self.fields]
+        self.field_index = names.index("power" if dwell.detected is None else "SNR")
+        self.look: int | None = None
+        """That of the profile; None for the best at each range."""
+        self.bins = slice(0, len(header.range_m))
+        self.slots_per_column = 1
+        self.limits: dict[str, tuple[float, float]] = {}
+        """Those of the charts' axes, which are kept so that they do not jitter."""
+
+    def show(self, position: int, dwell: Dwell | None) -> None:
+        """Move to a position, and to its dwell if it has one."""
+        self.position = position
+        if dwell:
+            self.dwell_position, self.dwell = position, dwell
+        self.history.forget_far_from(position)
+
+    @property
+    def field(self) -> Field:
+        """The one in the pictures."""
+        return self.fields[self.field_index]
+
+    @property
+    def window_m(self) -> tuple[float, float]:
+        """The near edge of the first bin shown, and the far edge of the last."""
+        range_m = self.header.range_m
+        half_m = (range_m[1] - range_m[0]) / 2 if len(range_m) > 1 else 1.0
+        return float(range_m[self.bins.start] - half_m), float(range_m[self.bins.stop - 1] + half_m)
+
+    def next_field(self) -> None:
+        """Go round the fields."""
+        self.field_index = (self.field_index + 1) % len(self.fields)
+
+    def next_look(self) -> None:
+        """Go round the looks, and back to the best at each range."""
+        following = 0 if self.look is None else self.look + 1
+        self.look = following if following < len(self.header.azimuth_deg) else None
+
+    def zoom(self, factor: float) -> None:
+        """Show `factor` times as much range, about the same middle."""
+        total = len(self.header.range_m)
+        count = min(max(round((self.bins.stop - self.bins.start) * factor), _LEAST_BINS), total)
+        count = total if count > 0.9 * total else count
+        self._place((self.bins.start + self.bins.stop - count) // 2, count)
+
+    def pan(self, windows: float) -> None:
+        """Move outward by so many times the range shown."""
+        count = self.bins.stop - self.bins.start
+        self._place(self.bins.start + round(windows * count), count)
+
+    def stretch_time(self, factor: float) -> None:
+        """Put `factor` times as much time in each column."""
+        self.slots_per_column = int(np.clip(self.slots_per_column * factor, 1, _MOST_SLOTS_PER_COLUMN))
+
+    def _place(self, start: int, count: int) -> None:
+        start = max(0, min(start, len(self.header.range_m) - count))
+        self.bins = slice(start, start + count)
+
+
+@dataclass
+class Display:
+    """What there is even before the first dwell. Each event comes with its position."""
+
+    scene: Scene | None = None
+    events: list[tuple[int, Event]] = field(default_factory=list)
+    position: int | None = None
+    """Events after this are still to come; None in a live run."""
+    shades: bool = False
+    """Whether pictures are drawn with characters in place of colours."""
+    scroll: int = 0
+    """Rows of a table that lie above the view."""
+
+
+def letters(detections: Array) -> dict[int, str]:
+    """The letters that name a dwell's strongest detections, by row, nearest first."""
+    rows = strongest_rows(detections, len(string.ascii_uppercase))
+    return dict(zip(rows.tolist(), string.ascii_uppercase, strict=False))

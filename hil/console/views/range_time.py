@@ -1,0 +1,43 @@
+"""Range against time, the latest dwell at the right."""
+
+import numpy as np
+
+from hil.console.axes import km_text, pooled, ticks
+from hil.console.canvas import Canvas
+from hil.console.fields import QUIET
+from hil.console.history import GAP, SHORT
+from hil.console.ink import DIM, GRID, WARN, Line, heading, ink
+from hil.console.scene import Scene
+
+_LEFT = 7
+
+
+def range_time(scene: Scene, width: int, height: int, *, shades: bool) -> list[Line]:
+    """The strongest look at each range. Gaps are hatched, and lost pulses are marked on the time axis."""
+    canvas, history, field = Canvas(width, height - 1), scene.history, scene.field
+    rows, columns = height - 3, width - _LEFT - 1
+    levels, states = history.columns(scene.field_index, scene.position, columns, scene.slots_per_column)
+    kept = (np.arange(len(scene.header.range_m))[scene.bins] + 1) * history.bins - 1
+    picture = pooled(levels[:, kept // len(scene.header.range_m)], 2 * rows).T[::-1]
+    field.paint(canvas, 0, _LEFT, picture if shades else np.maximum(picture, QUIET), shades=shades)
+    canvas.glyphs(0, _LEFT, np.array(ord("╱")), DIM, np.broadcast_to(states == GAP, (rows, columns)))
+
+    near_m, far_m = scene.window_m
+    for row in range(rows):
+        canvas.write(row, _LEFT - 1, "│", GRID)
+    for range_m in ticks(near_m, far_m, rows / 2):
+        row = min(int((far_m - range_m) / (far_m - near_m) * rows), rows - 1)
+        canvas.write(row, 0, f"{km_text(range_m):>{_LEFT - 1}}┤")
+    canvas.write(rows, _LEFT - 1, "└" + "─" * columns, GRID)
+    canvas.write(rows, _LEFT - 4, "km")
+    column_s = history.slot_s * scene.slots_per_column
+    for ago_s in ticks(0, (columns - 1) * column_s, columns / 10):
+        column, text = _LEFT + columns - 1 - round(ago_s / column_s), f"-{ago_s:g} s" if ago_s else "now"
+        canvas.write(rows, column, "┬", GRID)
+        canvas.write(rows + 1, column - len(text) // 2, text)
+    canvas.glyphs(rows, _LEFT, np.array(ord("!")), WARN, states[None] == SHORT)
+    losses = [
+        [ink(text, WARN)] for state, text in ((GAP, "╱ gap"), (SHORT, "! lost pulses")) if state in states
+    ]
+    legends = field.legend(shades=shades), *losses, field.echo_legend(shades=shades)
+    return [heading("Range–time", width, *legends), *canvas.lines()]

@@ -1,0 +1,121 @@
+"""The two kinds of widget: one that shows lines, and one that asks a question."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import zip_longest
+
+from textual.app import ComposeResult
+from textual.containers import Vertical
+from textual.geometry import Region
+from textual.strip import Strip
+from textual.widget import Widget
+from textual.widgets import Input
+
+from hil.console.ink import ACCENT, BAD, DIM, TEXT, Line, badge, ink, style, wrapped
+
+_LONGEST_ANSWER = 1000
+
+
+class Lines(Widget):
+    """Shows what `draw` gives for its width and height. Only rows that change go to the terminal."""
+
+    ALLOW_SELECT = False
+
+    def __init__(self, name: str, draw: Callable[[int, int], list[Line]], *, fitted: bool = False) -> None:
+        """A `fitted` one is as wide as the screen and as high as its lines."""
+        super().__init__(id=name)
+        self._draw, self._fitted = draw, fitted
+        self._lines: list[Line] = []
+
+    def redraw(self) -> None:
+        """Draw again, if it is in view."""
+        width, height = self.app.size if self._fitted else self.size
+        if not (self.display and width and height):
+            return
+        before, self._lines = self._lines, self._draw(width, height)
+        if self._fitted and len(self._lines) != len(before):
+            self.styles.height = len(self._lines)
+        rows = [y for y, (old, new) in enumerate(zip_longest(before, self._lines)) if old != new]
+        if rows:
+            self.refresh(*(Region(0, y, width, 1) for y in rows))
+
+    def on_resize(self) -> None:
+        self.redraw()
+
+    def render_line(self, y: int) -> Strip:
+        line = self._lines[y] if y < len(self._lines) else []
+        return Strip(line).adjust_cell_length(self.size.width, style(TEXT))
+
+
+@dataclass(frozen=True)
+class Question:
+    """`answer` gets the text and the choice, and raises InputError to ask again. `prose` may hold an x."""
+
+    title: str
+    hint: str
+    answer: Callable[[str, str], None]
+    text: str = ""
+    choices: Sequence[str] = ()
+    choice: str = ""
+    prose: bool = False
+
+
+class _Entry(Input):
+    prose = False
+
+    def check_consume_key(self, key: str, character: str | None) -> bool:
+        # Only prose needs an x, so everywhere else it still stops the transmitter.
+        return (self.prose or key not in ("x", "X")) and super().check_consume_key(key, character)
+
+
+class Prompt(Vertical):
+    """Asks at the foot of the screen, so that the status and any fault stay in view."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.question: Question | None = None
+        self.choice = self._complaint = ""
+        self._entry = _Entry(max_length=_LONGEST_ANSWER)
+        self._entry.cursor_blink = False
+        self._text = Lines("question", self._draw, fitted=True)
+
+    def compose(self) -> ComposeResult:
+        yield self._text
+        yield self._entry
+
+    def ask(self, question: Question) -> None:
+        """Open, and take the keyboard."""
+        self.question, self.choice, self.display = question, question.choice, True
+        self._entry.value, self._entry.prose = question.text, question.prose
+        self.screen.set_focus(self._entry)
+        self.complain("")
+
+    def close(self) -> None:
+        """Give the keyboard back."""
+        self.question, self.display = None, False
+        self.screen.set_focus(None)
+
+    def complain(self, text: str) -> None:
+        """Say what is wrong with the answer."""
+        self._complaint = text
+        self._entry.select_all()
+        self._text.redraw()
+
+    def choose(self, step: int) -> None:
+        """Move among the choices."""
+        if self.question and (choices := self.question.choices):
+            self.choice = choices[(choices.index(self.choice) + step) % len(choices)]
+            self._text.redraw()
+
+    def _draw(self, width: int, height: int) -> list[Line]:
+        if self.question is None:
+            return []
+        lines = [[badge(self.question.title, ACCENT), ink(f" {self.question.hint}")]]
+        if self.question.choices:
+            lines.append(
+                [
+                    badge(f"● {name}", TEXT) if name == self.choice else ink(f" ○ {name} ", DIM)
+                    for name in self.question.choices
+                ]
+            )
+        return lines + [[ink(f" {line}", BAD, bold=True)] for line in wrapped(self._complaint, width - 2)[:3]]
