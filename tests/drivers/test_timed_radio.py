@@ -30,7 +30,7 @@ RECEIVE_FAULTS = [
 ]
 TRANSMIT_FAULTS = [
     ("late=150", "late burst"),
-    ("late_untimed=150", "late burst"),
+    ("late_untimed=350", "late burst"),
     ("late_write=150", "late burst"),
     ("slow_write=300", "late burst"),
     ("slow_write=300,reports_late=0,status=0", "late burst"),
