@@ -10,13 +10,18 @@ from recordings.products_format import ProductsHeader
 
 def located(header: ProductsHeader, events: Iterable[Event]) -> ProductsHeader:
     """The header with the first GPS fix among the events as its site, unless it has a site already."""
+    return replace(header, configuration=located_configuration(header.configuration, events))
+
+
+def located_configuration(stored: str, events: Iterable[Event]) -> str:
+    """The same for a stored configuration."""
     fix = next((event.data for event in events if event.kind == "gps"), None)
     if fix is None:
-        return header
-    config = load_config(stored=header.configuration)
+        return stored
+    config = load_config(stored=stored)
     if config.site.latitude_deg is not None:
-        return header
+        return stored
     place = {name: fix[name] for name in ("latitude_deg", "longitude_deg")}
     if config.site.altitude_m is None and config.site.tower_height_m is None:
         place["altitude_m"] = fix["altitude_m"]
-    return replace(header, configuration=changed(config, {"site": place}).as_toml())
+    return changed(config, {"site": place}).as_toml()
