@@ -30,7 +30,6 @@ Alert = tuple[str, str, int]
 
 _TICK_S = 1 / 16
 _FRAME_S = (0.25, 2.0)
-_CPU_SHARE = 0.08
 _MESSAGE_S = 5.0
 _OVERVIEW_SIZE = (120, 36)
 _LEAST_PICTURE = (28, 8)
@@ -40,7 +39,7 @@ _PANELS = {
     "sector": ("sector", "detections"),
 }
 _COLUMNS = {"left": ("sector", "detections"), "right": ("range_time", "profile", "channels", "log", "help")}
-_WHILE_ASKING = ("silence", "quit", "back", "move")
+_WHILE_ASKING = ("silence", "quit", "close", "move")
 
 
 class Console(App[None]):
@@ -51,6 +50,8 @@ class Console(App[None]):
     AUTO_FOCUS = None
     TITLE = "Fixedbeam"
     KEYS: ClassVar[tuple[Key, ...]]
+    CPU_SHARE: ClassVar[float]
+    """Frames are spaced out to keep the console to this share of one core."""
 
     def __init__(self, stop: threading.Event) -> None:
         super().__init__(ansi_color=True)
@@ -116,7 +117,7 @@ class Console(App[None]):
         if (urgent or now >= self._frame_due) and not self.is_behind():
             # All that this thread did since the last frame decides how long the next must wait.
             used_s, self._cpu_s = time.thread_time() - self._cpu_s, time.thread_time()
-            wait_s = min(max(used_s / _CPU_SHARE, _FRAME_S[0]), _FRAME_S[1]) if self._frame_due else 0.0
+            wait_s = min(max(used_s / self.CPU_SHARE, _FRAME_S[0]), _FRAME_S[1]) if self._frame_due else 0.0
             self._frame_due = now + wait_s - _TICK_S / 2
             self.redraw()
 
@@ -167,15 +168,20 @@ class Console(App[None]):
         self.redraw()
 
     def _draw_panel(self, name: str, width: int, height: int) -> list[Line]:
+        try:
+            return self._panel_lines(name, width, height)
+        except Exception as error:  # no picture is worth the end of a trial
+            return [[ink(f" This view cannot be drawn: {error!r}", WARN)]]
+
+    def _panel_lines(self, name: str, width: int, height: int) -> list[Line]:
         shown, scene = self.shown, self.shown.scene
         if name == "help":
             return help_page(shown, self.KEYS, width, height)
         if name == "log":
             return log(shown, width, height)
-        if scene is None:
-            return [[], [ink("  Waiting for the first dwell…", DIM)]] * (
-                name == "sector" or name == self.view
-            )
+        if scene is None or (shown.in_gap and name != "range_time"):
+            why = "  A gap: there is no dwell here." if shown.in_gap else "  Waiting for the first dwell…"
+            return [[], [ink(why, DIM)]] * (name == "sector" or name == self.view)
         if name == "detections":
             return detections(shown, scene, width, height)
         if width < _LEAST_PICTURE[0] or height < _LEAST_PICTURE[1]:
@@ -229,7 +235,7 @@ class Console(App[None]):
         self._helping, self.shown.scroll = not self._helping, 0
         self._arrange()
 
-    def action_back(self) -> None:
+    def action_close(self) -> None:
         if self.prompt.question:
             self.prompt.close()
             self.redraw()

@@ -100,11 +100,11 @@ def fields_of(header: ProductsHeader, dwell: Dwell) -> list[Field]:
         dbz = Field("reflectivity", "dBZ", 0, 60, lambda d: d.reflectivity_dbz)
     else:
         low = _tens_below(dwell.reflectivity_dbz - dwell.snr_db) - 10
-        dbz = Field("reflectivity", "dB, uncalibrated", low, low + 60, lambda d: d.reflectivity_dbz)
+        dbz = Field("reflectivity", "dB uncal.", low, low + 60, lambda d: d.reflectivity_dbz)
     fields = [
         Field("SNR", "dB", -6, 30, _snr_db),
         dbz,
-        Field("velocity", "m/s, + away", -nyquist_m_s, nyquist_m_s, lambda d: d.velocity_m_s),
+        Field("velocity", "m/s away", -nyquist_m_s, nyquist_m_s, lambda d: d.velocity_m_s),
         Field("width", "m/s", 0, nyquist_m_s / 4, lambda d: d.width_m_s),
         Field("power", "dBFS", power_db, power_db + 60, lambda d: d.power_db, gated=False),
     ]

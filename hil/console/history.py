@@ -43,7 +43,7 @@ class History:
             self._state[row] = SHORT
         if dwell is None:
             return
-        detected, echo = detected_cells(dwell).any(axis=0), echo_bins(dwell)
+        detected, echo = np.asarray(detected_cells(dwell).any(axis=0)), echo_bins(dwell)
         for field, kept in zip(self._fields, self._levels[:, row], strict=True):
             values = np.fmax.reduce(np.atleast_2d(field.values(dwell)))
             np.maximum(kept, pooled(field.levels(values, detected, echo), self.bins), out=kept)

@@ -69,8 +69,9 @@ def spread(left: Line, right: Line, width: int, fill: Segment | None = None) -> 
 
 
 def heading(title: str, width: int, *details: Line) -> Line:
-    """The rule above a view, with as many details as fit."""
-    items = packed([[ink(title, ACCENT, bold=True)], *details], width - 3)
+    """The rule above a view, with as many details as fit. The first, such as a scale, outranks the title."""
+    titled = not details or len(title) + 2 + width_of(details[0]) <= width - 3
+    items = packed([[ink(title, ACCENT, bold=True)] * titled, *details], width - 3)
     return spread([ink("─ ", GRID), *items, ink(" ")], [], width, ink("─", GRID))
 
 

@@ -32,7 +32,7 @@ LIVE_KEYS = (
     ),
     Key("t", "Transmit again, after a confirmation", {"t": "transmit"}),
     Key("r", "Start or stop recording", {"r": "record"}, "record"),
-    Key("d", "Change the detector and its false-alarm probability", {"d": "detector"}, "detector/PFA"),
+    Key("d", "Change the detector and its false-alarm probability", {"d": "detector"}, "detector"),
     Key("n", "Add a time-stamped note", {"n": "note"}, "note"),
     Key("space", "Hold the views still; the radar goes on", {"space": "hold"}, "hold"),
 )
@@ -78,10 +78,14 @@ VIEW_KEYS = (
     ),
     Key("l", "Next look in the profile", {"l": "look"}, "look"),
     Key("m", "Pictures in characters, or in colours", {"m": "shades"}),
-    Key("Esc", "Close a question or the help", {"escape": "back"}),
 )
 LAST_KEYS = (
-    Key("?", "This help; also h and F1", {"question_mark,h,f1": "help"}, "help"),
+    Key(
+        "?",
+        "This help; also h and F1. Esc closes it, or a question.",
+        {"question_mark,h,f1": "help", "escape": "close"},
+        "help",
+    ),
     Key(
         "q",
         "Quit, and end a run with its files whole; also Ctrl-C",

@@ -32,6 +32,7 @@ class LiveConsole(Console):
 
     KEYS = (*LIVE_KEYS, *VIEW_KEYS, *LAST_KEYS)
     BINDINGS = bindings(KEYS)
+    CPU_SHARE = 0.08
 
     def __init__(self, session: Session, stop: threading.Event) -> None:
         super().__init__(stop)
@@ -39,7 +40,7 @@ class LiveConsole(Console):
         self._pulses = session.config.processing.pulses_per_dwell
         self._dwell_s = self._pulses / session.config.waveform.prf_hz
         self._latest: Dwell | None = None
-        self._next_position = 0
+        self._next_position, self._latest_at = 0, 0.0
         self._clipped_at = np.full(len(session.config.geometry().positions_m), -math.inf)
         self._held = self._silenced = False
         self._record_asked, self._record_due_s = False, -math.inf
@@ -73,7 +74,7 @@ class LiveConsole(Console):
             self.shown.scene = Scene(self._session.header, self._pulses, dwell.dwell_index, dwell)
         self._skip_to(dwell.dwell_index)
         self._latest, self._next_position = dwell, dwell.dwell_index + 1
-        self._clipped_at[dwell.clipped_pulses > 0] = time.monotonic()
+        self._latest_at = self._clipped_at[dwell.clipped_pulses > 0] = time.monotonic()
         self.shown.scene.history.add(dwell.dwell_index, dwell)
         self._follow(dwell.dwell_index, dwell)
 
@@ -110,7 +111,7 @@ class LiveConsole(Console):
             drift_limit_deg=config.calibration.drift_limit_deg,
             warn_disk_s=config.recording.warn_disk_s,
         )
-        return [*lines, levels(self._latest, time.monotonic() < self._clipped_at + _CLIP_HOLD_S, width)]
+        return [*lines, levels(self._latest, self._latest_at < self._clipped_at + _CLIP_HOLD_S, width)]
 
     def alerts(self) -> list[Alert]:
         status, now = self._status, time.monotonic()
@@ -125,12 +126,12 @@ class LiveConsole(Console):
         return found
 
     def caption(self) -> Line:
-        if (scene := self.shown.scene) is None:
+        if self._latest is None or self._status.phase != "running":
             return [ink(f"{self._status.phase} ", DIM)]
         if self._held:
             return [badge("HELD", WARN)]
-        age_s = self._status.elapsed_s - (scene.dwell_position + 2) * self._dwell_s
-        return [badge(f"{span_text(age_s)} OLD", WARN)] if age_s > _LATE_S else []
+        age_s = time.monotonic() - self._latest_at
+        return [badge(f"{span_text(age_s)} OLD", WARN)] if age_s > 2 * self._dwell_s + _LATE_S else []
 
     async def action_quit(self) -> None:
         self._session.stop()

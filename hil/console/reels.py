@@ -33,6 +33,7 @@ class Reel(Protocol):
     pulses_per_dwell: int
     length: int
     events: list[tuple[int, Event]]
+    """Replaced by a longer list when reading finds damage."""
 
     def dwells(self, first: int, stop: int) -> Iterator[tuple[int, Dwell]]:
         """The dwells from position `first` up to `stop`, with their positions."""
@@ -69,9 +70,7 @@ class _CaptureReel:
         self.pulses_per_dwell = pulses = config.processing.pulses_per_dwell
         self._first = run.files[0].header.first_pulse // pulses
         self.length = -(-run.files[-1].stop_pulse // pulses) - self._first
-        self.events = _in_order(
-            self, [event.pulse // pulses - self._first for event in run.events], run.events
-        )
+        self.events = self._placed(run.events)
         self._chains = Chains(run.configure, run.acquisition, run.calibration, layout)
         self._chains.current()  # settings that cannot work are refused before the screen is taken
         self._damage: set[tuple[int, str]] = set()
@@ -91,8 +90,17 @@ class _CaptureReel:
             opened=lambda path: nullcontext(self._captures[path]),
         )
         yield from ((dwell.dwell_index - self._first, dwell) for dwell in found)
-        for _, text in sorted(self._damage - known):
+        for pulse, text in sorted(self._damage - known):
             log.warning("%s", text)
+            event = Event(
+                "log", pulse, self._run.acquisition.utc_s(pulse), {"level": "warning", "text": text}
+            )
+            self.events = self._placed([*(own for _, own in self.events), event])
+
+    def _placed(self, events: Sequence[Event]) -> list[tuple[int, Event]]:
+        return _in_order(
+            self, [event.pulse // self.pulses_per_dwell - self._first for event in events], events
+        )
 
     def utc_s(self, position: int) -> float:
         return self._run.acquisition.utc_s((self._first + position + 0.5) * self.pulses_per_dwell)

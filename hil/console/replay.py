@@ -42,13 +42,14 @@ class ReplayConsole(Console):
 
     KEYS = (*REPLAY_KEYS, *VIEW_KEYS, *LAST_KEYS)
     BINDINGS = bindings(KEYS)
+    CPU_SHARE = 0.6
 
     def __init__(self, player: Player, stop: threading.Event) -> None:
         super().__init__(stop)
         self._player, self._reel = player, player.reel
         self._current: Read = (0, None)
         self._early: list[Read] = []
-        self.shown.events = [(at, event) for at, event in self._reel.events if event.kind != "gps"]
+        self._events: list[tuple[int, Event]] = []
         self.shown.position = 0
         self._marks = [(at, _MARKS[event.kind]) for at, event in self._reel.events if event.kind in _MARKS]
 
@@ -56,7 +57,11 @@ class ReplayConsole(Console):
         player, reel = self._player, self._reel
         before, self._current = self._current, player.current or self._current
         self._early += drained(player.read)
+        if self._events is not reel.events:
+            self._events = reel.events
+            self.shown.events = [(at, event) for at, event in self._events if event.kind != "gps"]
         self.shown.position = self._current[0]
+        self.shown.in_gap = player.current is not None and self._current[1] is None
         for position, dwell in self._early:
             if dwell and self.shown.scene is None:
                 self.shown.scene = Scene(reel.header, reel.pulses_per_dwell, position, dwell)
@@ -123,9 +128,10 @@ class ReplayConsole(Console):
         return [("FAULT", text, BAD) for text in dwell.warnings] if dwell else []
 
     def caption(self) -> Line:
-        if self._player.current is None:
+        player = self._player
+        if player.current is None or (player.position != self._current[0] and not player.playing):
             return [ink("reading ", DIM)]
-        return [] if self._current[1] else [badge("GAP", WARN)]
+        return [badge("GAP", WARN)] if self.shown.in_gap else []
 
     def action_pause(self) -> None:
         self._player.play(not self._player.playing)

@@ -90,6 +90,8 @@ class Display:
     events: list[tuple[int, Event]] = field(default_factory=list)
     position: int | None = None
     """Events after this are still to come; None in a live run."""
+    in_gap: bool = False
+    """Whether a replay stands where there is no dwell."""
     shades: bool = False
     """Whether pictures are drawn with characters in place of colours."""
     scroll: int = 0

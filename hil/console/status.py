@@ -93,7 +93,7 @@ def _recorder(recording: bool, wanted: bool) -> Line:
 def _lock(name: str, locked: bool | None, absent: str = "–") -> Line:
     if locked is False:
         return [badge(f"{name} NO LOCK", BAD)]
-    return reading(name, "locked", GOOD) if locked else reading(name, absent)
+    return reading(name, "lock", GOOD) if locked else reading(name, absent)
 
 
 def _calibration(status: Status, limit_deg: float) -> Line:

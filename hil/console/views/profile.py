@@ -43,7 +43,7 @@ def _decisions(canvas: Canvas, scene: Scene, top: int, statistic: Floats, thresh
     chart.label()
     chart.trace(statistic[cells], GOOD)
     chart.trace(threshold[cells], WARN, dashed=True)
-    detected = pooled(detected_cells(scene.dwell)[looks, scene.bins].any(axis=0), columns)
+    detected = pooled(detected_cells(scene.dwell)[looks, scene.bins].max(axis=0), columns)
     canvas.glyphs(canvas.height - 2, LEFT, np.array(ord("▲")), GOOD, detected[None])
     column = LEFT
     for text, colour in (

@@ -59,7 +59,7 @@ class _Fan:
 
         self._radius, self._origin = 1.0, (0.0, 0.0)
         y, x = self.pixel(np.array(window_m)[:, None], np.linspace(self.left_deg, self.right_deg, 61))
-        self._radius = min((2 * height - 2.5) / np.ptp(y), (width - 2 * _MARGIN_COLUMNS) / np.ptp(x))
+        self._radius = float(min((2 * height - 2.5) / np.ptp(y), (width - 2 * _MARGIN_COLUMNS) / np.ptp(x)))
         self._origin = (
             height + 1 - self._radius * (y.min() + y.max()) / 2,
             width / 2 - self._radius * (x.min() + x.max()) / 2,
@@ -84,7 +84,7 @@ class _Fan:
         )
 
     def _outward(self, range_m: ArrayLike) -> Floats:
-        return (np.asarray(range_m, float) - self.near_m) / (self.far_m - self.near_m)
+        return np.asarray((np.asarray(range_m, float) - self.near_m) / (self.far_m - self.near_m))
 
     def pixel(self, range_m: ArrayLike, azimuth_deg: ArrayLike, beyond: float = 0.0) -> tuple[Floats, Floats]:
         """The row and the column, in pixels, of a place or of the one `beyond` pixels farther out."""

@@ -93,6 +93,7 @@ def described(event: Event) -> tuple[str, str, int]:
 
 def scrolled(display: Display, rows: Iterator[Line], height: int) -> list[Line]:
     """The rows in view. Scrolling stops at the last."""
+    height = max(height, 0)
     lines = list(islice(rows, display.scroll + height))
     display.scroll = max(0, len(lines) - height)
     return lines[display.scroll :]
