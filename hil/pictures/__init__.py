@@ -1,5 +1,5 @@
 """Pictures of products and captures."""
 
-from hil.pictures.figures import plot_products, quicklook
+from hil.pictures.figures import quicklook
 
-__all__ = ["plot_products", "quicklook"]
+__all__ = ["quicklook"]

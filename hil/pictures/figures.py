@@ -1,5 +1,7 @@
 """Whole pictures of a products file."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 from matplotlib.figure import Figure
@@ -12,6 +14,7 @@ from hil.pictures.quantities import QUANTITIES, Quantity
 from hil.pictures.sector import draw_sector
 from hil.pictures.style import picture
 from hil.pictures.subject import Subject
+from recordings.events import Event
 from recordings.products import Products
 from recordings.products_format import Dwell
 
@@ -21,27 +24,31 @@ _LACKING = {
 }
 
 
+@dataclass(frozen=True)
+class Choice:
+    """What to draw. `quantity` is a key of `QUANTITIES`. None leaves it to the picture."""
+
+    kind: str = "overview"
+    quantity: str | None = None
+    dwell: int | None = None
+    run: int | None = None
+
+
 def quicklook(products: Path, out: Path) -> None:
     """The overview of a products file."""
-    plot_products(products, out, name=products.name)
+    plot_products(products, out, products.name, Choice())
 
 
 def plot_products(
-    path: Path,
-    out: Path,
-    *,
-    name: str,
-    kind: str = "overview",
-    quantity: str | None = None,
-    dwell: int | None = None,
-    run: int | None = None,
+    path: Path, out: Path, name: str, choice: Choice, events: Sequence[Event] = ()
 ) -> int | None:
-    """Draw an "overview", a "sector", "range-time" or a "profile", and give the number of the dwell shown.
+    """Draw any kind but range-doppler under the heading `name`, and give the number of the dwell shown.
 
-    `name` heads the picture. `quantity` is a key of `QUANTITIES`; each panel has its own default.
+    `events` are the run's, if the file does not hold them.
     """
+    kind, quantity = choice.kind, choice.quantity
     with Products(path) as products:
-        subject = Subject(products)
+        subject = Subject(products, events or products.events)
         chosen = QUANTITIES[quantity] if quantity else None
         if quantity in _LACKING and QUANTITIES[quantity].dataset not in products:
             raise InputError(_LACKING[quantity])
@@ -50,7 +57,7 @@ def plot_products(
             with picture(out, title, (9, 5.5)) as figure:
                 draw_history(figure.subplots(), subject, chosen or _usual(subject, "snr"))
             return None
-        shown = subject.dwell(dwell, run)
+        shown = subject.dwell(choice.dwell, choice.run)
         if kind == "overview" and shown.detected is None and len(products) == 1:
             kind = "profile"
         draw, size_in = {
@@ -80,9 +87,9 @@ def _usual(subject: Subject, quantity: str) -> Quantity:
 
 def _overview(figure: Figure, subject: Subject, dwell: Dwell, chosen: Quantity | None) -> None:
     if dwell.detected is None:
-        history, profile = figure.subplots(2)
+        history, profile = figure.subplots(2, height_ratios=[1.3, 1])
     else:
-        left, right = figure.subfigures(1, 2, width_ratios=[1.1, 1])
+        left, right = figure.subfigures(1, 2, squeeze=False, width_ratios=[1.1, 1])[0]
         draw_sector(left.subplots(), subject, dwell, chosen or QUANTITIES["cross-power"])
         history, profile = right.subplots(2, height_ratios=[1.3, 1])
     draw_history(history, subject, chosen or _usual(subject, "snr"), marked=dwell)

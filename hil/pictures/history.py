@@ -3,16 +3,26 @@
 from dataclasses import dataclass
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
 from dsp.arrays import Array, Floats, Integers
 from hil.pictures.quantities import Quantity, echoing
-from hil.pictures.style import BLANK, GREY, VERMILION, legend_below, pixel_edges_m, range_unit, strongest_bins
+from hil.pictures.style import (
+    BLANK,
+    GREY,
+    VERMILION,
+    draw_mesh,
+    legend_below,
+    pixel_edges_m,
+    range_unit,
+    strongest_bins,
+)
 from hil.pictures.subject import Subject, clock_text
 from recordings.products_format import Dwell
 
-_TIME_PIXELS = 500
+_TIME_PIXELS = 400
 _READ_CELLS = 1_000_000
 _READ_DWELLS = 4096
 _TIME_UNITS = (("h", 3600.0), ("min", 60.0))
@@ -86,10 +96,9 @@ def draw_history(axes: Axes, subject: Subject, quantity: Quantity, marked: Dwell
     unit, unit_m = range_unit(header.range_m)
     time_unit, unit_s = next((u for u in _TIME_UNITS if timeline.edges_s[-1] > 5 * u[1]), ("s", 1.0))
     times, ranges = timeline.edges_s / unit_s, pixel_edges_m(header.range_m) / unit_m
-    colours = quantity.colours(header, history.values)
-    axes.set_facecolor(BLANK if quantity.needs_echo else colours.cmap(0.0))
-    axes.pcolormesh(times, ranges, history.values.T, norm=colours.norm, cmap=colours.cmap, rasterized=True)
-    axes.figure.colorbar(colours, ax=axes, label=quantity.label(header), pad=0.015)
+    colours = quantity.colours(history.values)
+    axes.set_facecolor(BLANK if quantity.needs_echo else colormaps[colours.name](0.0))
+    draw_mesh(axes, (times, ranges), history.values.T, colours, quantity.label(header))
 
     expected = np.rint(np.diff(timeline.edges_s) * header.prf_hz)
     legend_below(
@@ -112,7 +121,7 @@ def draw_history(axes: Axes, subject: Subject, quantity: Quantity, marked: Dwell
     axes.set(xlabel=f"time ({time_unit}){since}", ylabel=f"range ({unit})")
     axes.set(xlim=times[[0, -1]], ylim=ranges[[0, -1]])
     notes = ["Range against time", *(["where there is an echo"] if quantity.needs_echo else [])]
-    axes.set_title(", ".join(notes) + ("; ▲ is the dwell shown" if marked else ""), pad=9)
+    axes.set_title(", ".join(notes) + ("; ▲ is the dwell shown" if marked else ""), pad=12)
 
 
 def _draw_gaps(

@@ -68,7 +68,7 @@ def _range_axis(axes: Axes, subject: Subject, dwell: Dwell) -> Floats:
     axes.set(xlabel=f"range ({unit})", xlim=edges[[0, -1]])
     axes.grid(alpha=0.3)
     if dwell.detected is not None:
-        detected = dwell.detected.any(axis=0)
+        detected = np.asarray(dwell.detected.any(axis=0))
         changes = np.diff(detected[strongest_bins(detected)], prepend=False, append=False)
         for near, far in edges[np.flatnonzero(changes)].reshape(-1, 2):
             axes.axvspan(near, far, **_DETECTED)

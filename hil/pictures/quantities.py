@@ -3,13 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize
 
 from dsp.arrays import Array, Floats
+from hil.pictures.style import Colours
 from recordings.products_format import ProductsHeader
-
-_SHOWN_SPAN_DB = 80
 
 
 @dataclass(frozen=True)
@@ -26,10 +23,11 @@ class Quantity:
         uncalibrated = self.unit == "dBZ" and not header.calibrated
         return f"{self.name} ({self.unit}{', uncalibrated' if uncalibrated else ''})"
 
-    def colours(self, header: ProductsHeader, shown: Floats) -> ScalarMappable:
-        """A scale for these values. Both maps keep their order under colour blindness."""
+    def colours(self, shown: Floats) -> Colours:
+        """A scale for these values. Both maps are among ColorBrewer's colour-blind-safe ones."""
         if self.dataset == "velocity_m_s":
-            return ScalarMappable(Normalize(-header.nyquist_m_s, header.nyquist_m_s), "PuOr_r")
+            fastest = float(np.abs(shown[np.isfinite(shown)]).max(initial=1.0))
+            return Colours(-fastest, fastest, "RdYlBu_r")
         return level_colours(shown, floor=0.0 if self.dataset in ("snr_db", "cross_power_db") else -np.inf)
 
 
@@ -44,12 +42,12 @@ QUANTITIES = {
 }
 
 
-def level_colours(shown: Floats, floor: float = -np.inf) -> ScalarMappable:
-    """A scale up to the highest value. It stops at `floor`, unless nothing is well above that."""
+def level_colours(shown: Floats, floor: float = -np.inf, lowest_percent: float = 2) -> Colours:
+    """A scale from pale to dark at the highest value. It stops at `floor` if anything is well above that."""
     finite = shown[np.isfinite(shown)]
-    low, high = (float(np.percentile(finite, 2)), float(finite.max())) if finite.size else (0.0, 1.0)
-    low = max(low, min(floor, high - 10), high - _SHOWN_SPAN_DB if high < 0 else low)
-    return ScalarMappable(Normalize(low, max(high, low + 1)), "YlGnBu")
+    low, high = np.percentile(finite, [lowest_percent, 100]).tolist() if finite.size else (0.0, 1.0)
+    low = max(low, min(floor, high - 10))
+    return Colours(low, max(high, low + 1), "YlGnBu")
 
 
 def echoing(snr_db: Floats, detected: Array | None) -> Array:

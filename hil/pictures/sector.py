@@ -13,7 +13,16 @@ from numpy.typing import ArrayLike
 
 from dsp.arrays import Array, Floats
 from hil.pictures.quantities import Quantity, echoing
-from hil.pictures.style import BLANK, GREY, VERMILION, legend_below, pixel_edges_m, range_unit, strongest_bins
+from hil.pictures.style import (
+    BLANK,
+    GREY,
+    VERMILION,
+    draw_mesh,
+    legend_below,
+    pixel_edges_m,
+    range_unit,
+    strongest_bins,
+)
 from hil.pictures.subject import Subject
 from recordings.products_format import Dwell
 
@@ -59,15 +68,16 @@ def draw_sector(axes: Axes, subject: Subject, dwell: Dwell, quantity: Quantity) 
     )
     view = _View(edges_deg[0], edges_deg[-1], max(edges_m[-1], 1.0), *range_unit(header.range_m))
     values = _cells(dwell, quantity, len(header.azimuth_deg))
-    colours = quantity.colours(header, values)
+    colours = quantity.colours(values)
 
     # A mesh has straight edges, so each look is cut into facets that follow the arc.
     facets_deg = np.union1d(edges_deg, np.arange(view.left_deg, view.right_deg, _FACET_DEG))
     look = np.searchsorted(edges_deg, facets_deg[:-1], side="right") - 1
-    axes.fill(*view.outline(edges_m[[0, -1]], (view.left_deg, view.right_deg)), color=BLANK, zorder=0)
+    axes.fill(
+        *view.outline((edges_m[0], edges_m[-1]), (view.left_deg, view.right_deg)), color=BLANK, zorder=0
+    )
     mesh = view.place(edges_m, facets_deg[:, None])
-    axes.pcolormesh(*mesh, values[look], norm=colours.norm, cmap=colours.cmap, rasterized=True)
-    axes.figure.colorbar(colours, ax=axes, label=quantity.label(header), shrink=0.6, aspect=25)
+    draw_mesh(axes, mesh, values[look], colours, quantity.label(header), shrink=0.6 if view.is_fan else 1)
     _draw_grid(axes, view)
 
     handles: list[Any] = []

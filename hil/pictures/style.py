@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +19,6 @@ from recordings.output import whole_file
 # From Okabe and Ito's palette, which stays distinct under colour blindness.
 BLUE, VERMILION, GREY = "#0072b2", "#d55e00", "#666666"
 BLANK = "#e8e8e8"
-RANGE_PIXELS = 500
 LEGEND: dict[str, Any] = {"fontsize": 8, "frameon": False, "columnspacing": 1.2}
 
 _SETTINGS: Any = {
@@ -31,6 +31,7 @@ _SETTINGS: Any = {
     "hatch.linewidth": 0.6,
 }
 _LONGEST_TITLE = 130
+_RANGE_PIXELS = 240  # under the height of any panel in dots, so that each is drawn
 
 
 @contextmanager
@@ -45,6 +46,26 @@ def picture(path: Path, title: str, size_in: tuple[float, float]) -> Iterator[Fi
         yield figure
         with whole_file(path) as partial:
             figure.savefig(partial, dpi=100)
+
+
+@dataclass(frozen=True)
+class Colours:
+    """A colour map and the values at its ends."""
+
+    low: float
+    high: float
+    name: str
+
+
+def draw_mesh(
+    axes: Axes, edges: tuple[Array, Array], values: Floats, colours: Colours, label: str, shrink: float = 1
+) -> None:
+    """Coloured cells, clear where NaN, with a colour bar whose pointed end says that values lie below it."""
+    mesh = axes.pcolormesh(
+        *edges, values, vmin=colours.low, vmax=colours.high, cmap=colours.name, rasterized=True
+    )
+    extend = "min" if (values < colours.low).any() else "neither"
+    axes.figure.colorbar(mesh, ax=axes, label=label, pad=0.02, shrink=shrink, extend=extend)
 
 
 def legend_below(axes: Axes, handles: list[Any], columns: int = 4) -> None:
@@ -69,7 +90,7 @@ def range_unit(range_m: Floats) -> tuple[str, float]:
 def strongest_bins(strength: Array) -> Integers:
     """For each pixel along the last axis, the bin that it shows. Choosing the strongest loses no target."""
     bins = strength.shape[-1]
-    step = -(-bins // RANGE_PIXELS)
+    step = -(-bins // _RANGE_PIXELS)
     padded = np.full((*strength.shape[:-1], -(-bins // step) * step), -np.inf, np.float32)
     padded[..., :bins] = np.where(np.isnan(strength), -np.inf, strength)
     within = padded.reshape(*strength.shape[:-1], -1, step).argmax(axis=-1)
@@ -80,5 +101,5 @@ def pixel_edges_m(range_m: Floats) -> Floats:
     """The edges of the pixels of `strongest_bins`."""
     bins = len(range_m)
     step_m = range_m[1] - range_m[0] if bins > 1 else 1.0
-    starts = np.append(np.arange(0, bins, -(-bins // RANGE_PIXELS)), bins)
+    starts = np.append(np.arange(0, bins, -(-bins // _RANGE_PIXELS)), bins)
     return np.asarray(range_m[0] + (starts - 0.5) * step_m)

@@ -1,6 +1,6 @@
 """A products file as pictures see it: its runs in time, a dwell to show, and the simulator's truth."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,6 +9,7 @@ from dsp.arrays import Array
 from dsp.errors import InputError
 from hil.config.load import load_config
 from hil.inspection import utc_text
+from recordings.events import Event
 from recordings.products import Products
 from recordings.products_format import Dwell
 
@@ -29,14 +30,12 @@ class Stretch:
 class Subject:
     """`scene` is None unless the simulator made the samples. `stretches` has one entry for each run."""
 
-    def __init__(self, products: Products) -> None:
+    def __init__(self, products: Products, events: Sequence[Event]) -> None:
         if len(products) == 0:
             raise InputError(f"{products.path} holds no dwells, so there is nothing to draw.")
         self.products, self.header = products, products.header
         self.config = load_config(stored=self.header.configuration)
-        # An import has the default driver and scene too, so the calibration is asked what the radio was.
-        devices = {e.data["settings"].get("device") for e in products.events if e.kind == "calibration"}
-        self.scene = self.config.scene if devices == {"simulator"} else None
+        self.scene = self.config.scene if is_simulated(events) else None
         self.stretches = self._stretches()
 
     def _columns(self, *names: str) -> Iterator[tuple[int, list[Array]]]:
@@ -80,6 +79,11 @@ class Subject:
         return run + dwell_text(
             dwell.dwell_index, dwell.time, dwell.pulses, self.stretches[dwell.run].pulses_per_dwell
         )
+
+
+def is_simulated(events: Sequence[Event]) -> bool:
+    """An import has the default driver and scene too, so the calibrations are asked what the radio was."""
+    return {e.data["settings"].get("device") for e in events if e.kind == "calibration"} == {"simulator"}
 
 
 def missing_dwell(number: int, first: int, stop: int) -> InputError:
