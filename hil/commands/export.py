@@ -1,0 +1,51 @@
+"""fixedbeam export"""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from hil.commands.common import ConfigOption, ForceOption, JsonOption, SetOption, progress, report
+
+
+class Target(StrEnum):
+    """The format to write."""
+
+    csv = "csv"
+    cfradial = "cfradial"
+    sigmf = "sigmf"
+
+
+def command(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A capture or a products file.")],
+    to: Annotated[Target, typer.Option(case_sensitive=False, help="For detections, moments or samples.")],
+    out: Annotated[
+        Path,
+        typer.Option(
+            metavar="PATH", help="The file to write. For SigMF, NAME gives a pair and NAME.sigmf an archive."
+        ),
+    ],
+    config: ConfigOption = None,
+    overrides: SetOption = None,
+    as_json: JsonOption = False,
+    force: ForceOption = False,
+) -> None:
+    """Write detections as CSV, moments as CfRadial, or a capture as SigMF."""
+    from hil.config.load import Overlay
+    from hil.exporting import export_cfradial, export_csv, export_sigmf
+    from recordings.output import claim_output
+    from recordings.sigmf_writer import sigmf_outputs
+
+    export, counted = {
+        Target.csv: (export_csv, "detections"),
+        Target.cfradial: (export_cfradial, "rays"),
+        Target.sigmf: (export_sigmf, "pulses"),
+    }[to]
+    overlay = Overlay.read(config, overrides or ())
+    for path in sigmf_outputs(out) if to is Target.sigmf else [out]:
+        claim_output(path, force=force, inputs=[file, *filter(None, [config])])
+    with progress("Exporting") as advance:
+        summary = export(file, out, overlay, advance)
+    files = " and ".join(map(str, summary["files"]))
+    report(summary, [f"Wrote {files}: {summary[counted]:,} {counted}"], as_json=as_json)
