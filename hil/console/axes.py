@@ -14,9 +14,10 @@ def round_step(least: float) -> float:
 
 
 def ticks(low: float, high: float, most: float) -> list[float]:
-    """Round values from `low` to `high`, with at most `most` steps between them."""
+    """Round values from `low` to `high`: at least two, and otherwise at most `most` steps."""
     step = round_step((high - low) / max(most, 1))
-    return [k * step for k in range(math.ceil(low / step - 1e-9), math.floor(high / step + 1e-9) + 1)]
+    values = [k * step for k in range(math.ceil(low / step - 1e-9), math.floor(high / step + 1e-9) + 1)]
+    return values if len(values) > 1 else ticks(low, high, max(most, 1) * 1.5)
 
 
 def km_text(range_m: float) -> str:

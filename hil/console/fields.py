@@ -11,7 +11,7 @@ import numpy as np
 
 from dsp.arrays import Array, Booleans, Floats
 from hil.console.canvas import Canvas
-from hil.console.ink import DIM, GRID, PAPER, PLOT, TEXT, Line, ink
+from hil.console.ink import DIM, PAPER, TEXT, Line, ink
 from recordings.products_format import Dwell, ProductsHeader
 
 OUTSIDE, QUIET, RING, ECHO, FIRST_VALUE = range(5)
@@ -21,7 +21,7 @@ _STEPS = 12
 # Lightness rises all along the first, and toward the middle of the second; neither sets red against green.
 _RISING = (54, 25, 26, 32, 37, 38, 43, 78, 113, 149, 221, 229)
 _DIVERGING = (26, 32, 33, 75, 117, 153, 223, 222, 215, 208, 202, 160)
-_ECHO_COLOUR = 242
+_QUIET_COLOUR, _RING_COLOUR, _ECHO_COLOUR = 235, 237, 243
 _RISING_SHADES, _DIVERGING_SHADES = "░░░▒▒▒▓▓▓███", "▼▼▼vvv^^^▲▲▲"
 
 
@@ -66,7 +66,9 @@ class Field:
             canvas.glyphs(row, column, glyphs, TEXT, cells >= FIRST_VALUE)
         else:
             canvas.pixels(
-                row, column, self._table([PAPER, PLOT, GRID - 1, _ECHO_COLOUR, *self._colours])[levels]
+                row,
+                column,
+                self._table([PAPER, _QUIET_COLOUR, _RING_COLOUR, _ECHO_COLOUR, *self._colours])[levels],
             )
 
     def legend(self, *, shades: bool) -> Line:

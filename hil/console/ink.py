@@ -19,7 +19,7 @@ from hil.inspection import utc_text
 
 Line = list[Segment]
 
-PAPER, BAR, PLOT, GRID = 233, 236, 235, 239
+PAPER, BAR, GRID = 233, 235, 239
 DIM, TEXT, BRIGHT = 246, 252, 231
 ACCENT, GOOD, WARN, BAD = 81, 114, 221, 203
 

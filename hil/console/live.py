@@ -115,7 +115,7 @@ class LiveConsole(Console):
 
     def alerts(self) -> list[Alert]:
         status, now = self._status, time.monotonic()
-        found = [("FAULT", text, BAD) for text in status.faults]
+        found = [("FAULT", text, BAD) for text in dict.fromkeys(status.faults)]
         if self._ended_at and self._session.error:
             left_s = max(self._ended_at + _FAILURE_S - now, 0)
             return [*found, ("STOPPED", f"The run failed. Closing in {left_s:.0f} s, or press q.", BAD)]

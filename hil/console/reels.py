@@ -11,14 +11,13 @@ import numpy as np
 
 from dsp.errors import InputError
 from hil.config.load import Overlay
+from hil.opening import is_products
 from hil.processing.chain import Chains
 from hil.processing.layout import Layout
 from hil.reprocessing.parts import run_dwells
 from hil.reprocessing.runs import Run, find_runs
 from recordings.capture import Capture
 from recordings.events import Event
-from recordings.formats import PRODUCTS
-from recordings.hdf5 import format_of
 from recordings.products import Products
 from recordings.products_format import Dwell, ProductsHeader
 
@@ -47,7 +46,7 @@ class Reel(Protocol):
 
 def open_reel(paths: Sequence[Path], overlay: Overlay) -> Reel:
     """One products file, or the captures of one run under the settings of `overlay`."""
-    if len(paths) == 1 and format_of(paths[0]) == PRODUCTS.name:
+    if len(paths) == 1 and is_products(paths[0]):
         if overlay.table:
             raise InputError(f"{paths[0]} is processed already, so no setting changes it. View its capture.")
         return _ProductsReel(paths[0])

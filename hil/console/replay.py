@@ -11,7 +11,6 @@ from hil.console.ink import (
     BAD,
     DIM,
     GOOD,
-    GRID,
     WARN,
     Line,
     badge,
@@ -119,7 +118,7 @@ class ReplayConsole(Console):
         for position, mark in self._marks:
             bar[cell(position)] = mark
         played, rest = "".join(bar[:here]), "".join(bar[here + 1 :])
-        return [ends[0], ink(played, ACCENT), ink("●", bold=True), ink(rest, GRID + 4), ends[1]]
+        return [ends[0], ink(played, ACCENT), ink("●", bold=True), ink(rest, DIM), ends[1]]
 
     def alerts(self) -> list[Alert]:
         dwell, error = self._current[1], self._player.error

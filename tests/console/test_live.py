@@ -94,8 +94,9 @@ async def test_a_failed_run_shows_why_and_then_closes(monkeypatch):
     session = StillSession()
     async with live(session) as operator:
         session.error = RadioError("The radio is gone. Plug it in.")
-        session.set(phase="finished", faults=(str(session.error),))
+        session.set(phase="finished", faults=(str(session.error),) * 2)
         await operator.sees("FAULT  The radio is gone. Plug it in.", "The run failed")
+        assert operator.text.count("FAULT") == 1
         assert operator.app.return_code is None
         monkeypatch.setattr(live_module, "_FAILURE_S", 0)
         await operator.sees_it_end()

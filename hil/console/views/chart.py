@@ -28,7 +28,7 @@ class Chart:
 
     def label(self, values: list[float] | None = None) -> None:
         """Mark these values, or round ones, on the axis."""
-        for value in values or ticks(self._low, self._high, max(self._rows / 1.5, 2)):
+        for value in values or ticks(self._low, self._high, self._rows / 1.5):
             row = int(self._row(np.array(value), self._rows))
             self._canvas.write(self._top + row, 0, f"{value:>{LEFT - 1}.4g}┤")
 
