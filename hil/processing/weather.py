@@ -56,7 +56,7 @@ class Weather:
         power = np.maximum(total / sums.pulses, _LEAST_POWER) if sums.pulses else total * np.nan
         zero, one, two = autocorrelation[:3, self._channels, inner].mean(axis=1)
         # The clutter filter takes its share of the noise, and next to nothing of a moving echo.
-        signal = zero.real - noise * sums.freedom / max(sums.pulses, 1)
+        signal = zero.real - (noise * sums.freedom / sums.pulses if sums.freedom else np.nan)
         signal_db = decibels(signal)
         noise_db = np.full(len(power), decibels(noise))
         dbz, settings = signal_db + self._dbz_offset, self._settings
