@@ -13,10 +13,11 @@ from textual.containers import Horizontal, Vertical
 from textual.widgets import Input
 
 from dsp.errors import InputError
-from hil.console.ink import ACCENT, DIM, TEXT, WARN, Line, badge, clock_text, ink, spread
+from hil.console.ink import ACCENT, DIM, TEXT, WARN, Line, badge, ink, spread
 from hil.console.keys import LAST_KEYS, VIEWS, Key, footer, help_page
 from hil.console.scene import Display
 from hil.console.status import alerts
+from hil.console.times import clock_text
 from hil.console.views.channels import channels
 from hil.console.views.profile import profile
 from hil.console.views.range_time import range_time

@@ -15,7 +15,6 @@ from rich.segment import Segment
 from rich.style import Style
 
 from hil.commands.common import printable
-from hil.inspection import utc_text
 
 Line = list[Segment]
 
@@ -80,22 +79,3 @@ def wrapped(text: str, width: int) -> list[str]:
     width = max(width, 2)
     lines = (line for paragraph in text.split("\n") for line in textwrap.wrap(_one_line(paragraph), width))
     return [piece for line in lines for piece in chop_cells(line, width)]
-
-
-def clock_text(utc_s: float, decimals: int = 0) -> str:
-    """The time of day in UTC."""
-    return utc_text(utc_s)[11 : 20 + decimals].rstrip(".")
-
-
-def span_text(seconds: float) -> str:
-    """A length of time in a few characters."""
-    for limit_s, unit_s, unit in ((120, 1, "s"), (7200, 60, "min"), (172_800, 3600, "h")):
-        if seconds < limit_s:
-            return f"{seconds // unit_s:.0f} {unit}"
-    return f"{seconds // 86_400:.0f} d"
-
-
-def elapsed_text(seconds: float) -> str:
-    """As a stopwatch shows it: 1:02:03, or 2:03."""
-    minutes, rest = divmod(int(seconds), 60)
-    return f"{minutes // 60}:{minutes % 60:02d}:{rest:02d}" if minutes >= 60 else f"{minutes}:{rest:02d}"

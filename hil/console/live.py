@@ -11,10 +11,11 @@ from dsp.errors import FixedbeamError, InputError
 from hil.config.load import changed
 from hil.console.app import Alert, Console, drained
 from hil.console.history import SLOTS
-from hil.console.ink import ACCENT, BAD, DIM, WARN, Line, badge, ink, span_text
+from hil.console.ink import ACCENT, BAD, DIM, WARN, Line, badge, ink
 from hil.console.keys import LAST_KEYS, LIVE_KEYS, VIEW_KEYS, bindings
 from hil.console.scene import Scene
 from hil.console.status import levels, live_status, pfa_text
+from hil.console.times import span_text
 from hil.console.widgets import Question
 from hil.live.session import Session
 from recordings.events import Event

@@ -6,27 +6,13 @@ import numpy as np
 
 from hil.console.app import Alert, Console, drained
 from hil.console.history import SLOTS
-from hil.console.ink import (
-    ACCENT,
-    BAD,
-    DIM,
-    GOOD,
-    WARN,
-    Line,
-    badge,
-    clock_text,
-    elapsed_text,
-    ink,
-    packed,
-    span_text,
-    spread,
-    width_of,
-)  # fmt: skip
+from hil.console.ink import ACCENT, BAD, DIM, GOOD, WARN, Line, badge, ink, packed, spread, width_of
 from hil.console.keys import LAST_KEYS, REPLAY_KEYS, VIEW_KEYS, bindings
 from hil.console.player import Player, Read
 from hil.console.scene import Scene
 from hil.console.seeking import EXAMPLES, position_of
 from hil.console.status import detector_reading, levels, reading
+from hil.console.times import clock_text, elapsed_text, span_text
 from hil.console.widgets import Question
 from hil.inspection import utc_text
 from recordings.events import Event

@@ -18,15 +18,13 @@ from hil.console.ink import (
     WARN,
     Line,
     badge,
-    clock_text,
-    elapsed_text,
     ink,
     packed,
-    span_text,
     spread,
     width_of,
     wrapped,
-)  # fmt: skip
+)
+from hil.console.times import clock_text, elapsed_text, span_text
 from hil.live.status import Status
 from recordings.products_format import Dwell
 

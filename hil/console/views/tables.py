@@ -5,8 +5,9 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import Any
 
-from hil.console.ink import ACCENT, BAD, BRIGHT, DIM, TEXT, WARN, Line, clock_text, heading, ink, wrapped
+from hil.console.ink import ACCENT, BAD, BRIGHT, DIM, TEXT, WARN, Line, heading, ink, wrapped
 from hil.console.scene import Display, Scene, letters
+from hil.console.times import clock_text
 from recordings.events import Event
 
 # Title, column, width, format and factor; a narrow table has the first few.
