@@ -97,6 +97,8 @@ def _pair(path: Path, stem: str, stack: ExitStack) -> SigmfFiles:
 def _archive(path: Path, stack: ExitStack) -> SigmfFiles:
     if path.name.lower().endswith(".zip"):
         zipped = stack.enter_context(zipfile.ZipFile(path))
+        if any(entry.flag_bits & 1 for entry in zipped.infolist()):
+            raise InputError(f"{path} is encrypted. Unpack it, and import the files in it.")
         listed = [Member(i.filename, i.file_size, partial(zipped.open, i)) for i in zipped.infolist()]
     else:
         tar = stack.enter_context(tarfile.open(path))  # noqa: SIM115

@@ -24,6 +24,7 @@ _DATATYPE = r"[cr](f32|f64|[iu]32|[iu]16|[iu]8)(_le|_be)?"
 _GLOBAL_KEYS = ("datatype", "sample_rate", "num_channels", "offset", "sha512", "trailing_bytes")
 _SEGMENT_KEYS = ("sample_start", "frequency", "global_index", "header_bytes")
 _HASH_BYTES = 8_000_000
+_CHECKED_OF_EXPORT = 1000  # segments; the schema is slow, and an export has checks of its own
 
 
 class Recording:
@@ -35,10 +36,8 @@ class Recording:
     def __init__(self, files: SigmfFiles) -> None:
         self.name, self.fields = str(files.paths[0]), files.metadata["global"]
         self.segments = _segments(files.metadata, self.name)
-        # An export may have a great many segments, and is checked on its own terms.
-        _require_valid(
-            self.fields, self.segments[:1] if CAPTURE_KEY in self.fields else self.segments, self.name
-        )
+        checked = self.segments[:_CHECKED_OF_EXPORT] if CAPTURE_KEY in self.fields else self.segments
+        _require_valid(self.fields, checked, self.name)
         self.channels = int(self.fields.get("core:num_channels", 1))
         require_at_most(self.channels, MAX_CHANNELS, "channels", f"{self.name} cannot be imported.")
         self._stored = _stored_type(self.fields["core:datatype"], self.name)

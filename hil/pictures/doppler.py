@@ -15,16 +15,9 @@ from dsp.pulses import PulseBlock
 from dsp.spans import span_edges
 from dsp.units import decibels
 from hil.pictures.figures import heading
+from hil.pictures.pixels import pixel_edges_m, range_unit, strongest_bins
 from hil.pictures.quantities import level_colours
-from hil.pictures.style import (
-    VERMILION,
-    draw_mesh,
-    legend_below,
-    picture,
-    pixel_edges_m,
-    range_unit,
-    strongest_bins,
-)
+from hil.pictures.style import VERMILION, draw_mesh, legend_below, picture
 from hil.pictures.subject import dwell_text, is_simulated
 from hil.processing.layout import Layout, chirp_wavelength_m
 from hil.reprocessing.runs import Run

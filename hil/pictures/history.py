@@ -8,17 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
 from dsp.arrays import Array, Floats, Integers
+from hil.pictures.pixels import pixel_edges_m, range_unit, strongest_bins
 from hil.pictures.quantities import Quantity, echoing
-from hil.pictures.style import (
-    BLANK,
-    GREY,
-    VERMILION,
-    draw_mesh,
-    legend_below,
-    pixel_edges_m,
-    range_unit,
-    strongest_bins,
-)
+from hil.pictures.style import BLANK, GREY, VERMILION, draw_mesh, legend_below
 from hil.pictures.subject import Subject, clock_text
 from recordings.products_format import Dwell
 

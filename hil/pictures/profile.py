@@ -7,8 +7,9 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
 from dsp.arrays import Floats
+from hil.pictures.pixels import pixel_edges_m, range_unit, strongest_bins
 from hil.pictures.quantities import Quantity, echoing
-from hil.pictures.style import BLUE, GREY, VERMILION, legend_below, pixel_edges_m, range_unit, strongest_bins
+from hil.pictures.style import BLUE, GREY, VERMILION, legend_below
 from hil.pictures.subject import Subject
 from recordings.products_format import DETECTOR_KINDS, Dwell
 
@@ -29,6 +30,8 @@ def draw_profile(axes: Axes, subject: Subject, dwell: Dwell, quantity: Quantity)
         _draw_power(axes, distance, dwell, filtered=subject.config.processing.clutter_filter)
     else:
         axes.plot(distance, values, color=BLUE, lw=1)
+    if not np.isfinite(values).any():
+        axes.text(0.5, 0.5, f"This dwell has no {quantity.name}.", ha="center", transform=axes.transAxes)
     axes.set_ylabel(quantity.label(subject.header))
     detected = [Patch(label="detected", **_DETECTED)] if len(dwell.detections) else []
     legend_below(axes, [*axes.get_legend_handles_labels()[0], *detected])

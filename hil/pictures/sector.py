@@ -12,17 +12,9 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
 from dsp.arrays import Array, Floats
+from hil.pictures.pixels import pixel_edges_m, range_unit, strongest_bins
 from hil.pictures.quantities import Quantity, echoing
-from hil.pictures.style import (
-    BLANK,
-    GREY,
-    VERMILION,
-    draw_mesh,
-    legend_below,
-    pixel_edges_m,
-    range_unit,
-    strongest_bins,
-)
+from hil.pictures.style import BLANK, GREY, VERMILION, draw_mesh, legend_below
 from hil.pictures.subject import Subject
 from recordings.products_format import Dwell
 
@@ -88,13 +80,16 @@ def draw_sector(axes: Axes, subject: Subject, dwell: Dwell, quantity: Quantity) 
         ]
         _draw_detections(axes, view, dwell.detections, calibrated=header.calibrated)
     legend_below(axes, handles + _draw_scene(axes, view, subject, dwell), columns=3)
+    axes.set_title(f"{_verdict(dwell)}\n{subject.dwell_text(dwell)}")
+
+
+def _verdict(dwell: Dwell) -> str:
+    if dwell.threshold is None:
+        return "One channel: no azimuth and no decisions"
+    if np.isnan(dwell.threshold).all():
+        return "Nothing could be decided: too few pulses, or a dead channel"
     count = len(dwell.detections)
-    verdict = (
-        "One channel: no azimuth and no decisions"
-        if dwell.detected is None
-        else f"{count or 'No'} detection{'s' * (count != 1)} (false-alarm probability {dwell.pfa:g} a cell)"
-    )
-    axes.set_title(f"{verdict}\n{subject.dwell_text(dwell)}")
+    return f"{count or 'No'} detection{'s' * (count != 1)} (false-alarm probability {dwell.pfa:g} a cell)"
 
 
 def _look_edges_deg(looks_deg: Floats, half_width_deg: float) -> Array:

@@ -146,6 +146,12 @@ def test_one_dwell_of_a_capture_is_that_of_its_products(plot, trial, tmp_path):
     assert [path.name for path in tmp_path.iterdir()] == ["picture.png"]
 
 
+def test_a_dwell_without_decisions_is_not_called_clear(plot, trial):
+    short = ["--set", "processing.pulses_per_dwell=2", "--dwell", 0]
+    assert "Nothing could be decided" in words(plot(trial / "capture.h5", "--kind", "sector", *short))
+    assert "has no SNR" in words(plot(trial / "capture.h5", "--kind", "profile", "--quantity", "snr", *short))
+
+
 def test_reflectivity_says_when_it_is_uncalibrated(plot, trial):
     text = words(plot(trial / "products.h5", "--quantity", "reflectivity"))
     assert text.count("dBZ") == text.count("dBZ, uncalibrated") == 3
