@@ -10,7 +10,6 @@ from dsp.pulses import components, zero_level
 
 _SEGMENT_SAMPLES = 256
 _FEWEST_PULSES = 8  # to tell what is usual
-_QUARTILE_SPREADS = 8  # 5.4 standard deviations of a Gaussian
 _NOISE_SPREADS = 8.0
 
 
@@ -60,13 +59,12 @@ def _interfered(change: Floats, samples: int) -> Booleans:
     own = np.fmin(np.vstack([steps[1:2], steps]), np.vstack([steps, steps[-2:-1]]))
     own[0], own[-1] = (np.where(steps[i] > 2 * steps[j], steps[i], 0) for i, j in ((0, 1), (-1, -2)))
     own[~np.isfinite(own)] = 0
-    quartile, median = np.sort(own, axis=0)[[pulses // 4, pulses // 2]].astype(float)
-    noise_spread = 1 / np.sqrt(np.append(np.full(segments, samples / segments), samples))
-    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        limit = median * np.maximum(
-            (median / quartile) ** _QUARTILE_SPREADS, 1 + _NOISE_SPREADS * noise_spread
-        )
-        return np.asarray((own > limit).any(axis=1))
+    low, median, high = np.sort(own, axis=0)[[pulses // 4, pulses // 2, 3 * pulses // 4]].astype(float)
+    # Rain makes the energy swing too, at worst exponentially, which passes either limit once in 100,000. The
+    # lower quartile takes over where interference is so frequent that it holds the upper one.
+    swing = np.minimum(16 * (high - median), 32 * (median - low))
+    noise = median / np.sqrt(np.append(np.full(segments, samples / segments), samples))
+    return np.asarray((own > median + np.maximum(swing, _NOISE_SPREADS * noise)).any(axis=1) & median.all())
 
 
 @kernel

@@ -7,6 +7,7 @@ import numpy as np
 
 from dsp.arrays import Complexes, Floats
 from dsp.errors import InputError
+from dsp.limits import MAX_SAMPLES_PER_PULSE, require_at_most
 
 Taper = Literal["hamming", "hann", "blackman", "taylor", "none"]
 
@@ -30,6 +31,7 @@ class Chirp:
                 "waveform.bandwidth_hz or waveform.offset_hz."
             )
         count = round(self.pulse_width_s * sample_rate_hz)
+        require_at_most(count, MAX_SAMPLES_PER_PULSE, "samples of chirp", "Lower waveform.pulse_width_s.")
         if count < 1:
             raise InputError("The pulse is shorter than one sample. Raise waveform.pulse_width_s.")
         time_s = np.arange(count) / sample_rate_hz - self.pulse_width_s / 2

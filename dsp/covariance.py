@@ -103,6 +103,15 @@ def unpacked(packed: Floats) -> Complexes:
     return matrices
 
 
+def mean_coherence(packed: Floats) -> Floats:
+    """|ρ|² averaged over the pairs of channels, (range,); 0 where a channel has no power."""
+    channels, power = len(packed), np.einsum("aar->ar", packed)
+    scale = 1 / np.where(power > 0, power, np.inf)
+    # Each pair's real and imaginary parts are its two entries, and each diagonal entry gives 1.
+    total = np.einsum("abr,ar,br->r", np.square(packed), scale, scale) - (power > 0).sum(axis=0)
+    return np.asarray(total / (channels * (channels - 1) / 2))
+
+
 def beam_power(packed: Floats, steering: Complexes) -> Floats:
     """Power of the mean of the channels steered to each of (look, channel), as (look, range)."""
     channels = len(packed)

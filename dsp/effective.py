@@ -4,17 +4,20 @@ import numpy as np
 
 from dsp.arrays import Booleans, Complexes, Floats, Integers
 
-_NOTCH_TAIL = 0.8  # the part of the notch's own autocorrelation that lies beyond the lags summed
+# Both were fitted on simulated Gaussian spectra at rest, 0.01 to 0.1 of the PRF wide.
+_NOTCH_TAIL = 0.65  # the part of the notch's own autocorrelation that lies beyond the lags summed
+_WIDE_NOTCH = 2.0  # what is left of a spectrum little wider than the notch is two humps, narrower still
 
 
 def effective_pulses(
-    autocorrelation: Complexes, lags: Integers, pairs: Integers, freedom: int, notch: float
+    autocorrelation: Complexes, coherence: Floats, lags: Integers, pairs: Integers, freedom: int, notch: float
 ) -> Floats:
     """Bartlett's formula, n / (1 + 2·Σ r_a(l)·conj(r_b(l))), for each cell, (range,).
 
     `autocorrelation` is (lag, channel, range) at `lags` of 0, 1, 2, 4 and so on, each a mean over `pairs`.
     `freedom` is n, and `notch` the share of the Doppler band that the clutter filter took.
-    Products are taken between different channels, whose errors are independent, so that noise adds no bias.
+    Products are taken between different channels, whose errors are independent, so that noise adds no bias;
+    what they do share, by their mean |ρ|² `coherence` (range,), is taken off.
     """
     channels, pulses = autocorrelation.shape[1], int(pairs[0])
     ordered_pairs = channels * (channels - 1)
@@ -29,19 +32,22 @@ def effective_pulses(
     # The trapezium rule in log(lag), which is all but exact on a Gaussian.
     weights = np.maximum(lags[counted] * np.log(2), 0.9) * pairs[counted] / pulses
     inflation = np.ones(products.shape[1])
-    going = products[0] > 1 / pulses
+    going = products[0] > (1 + coherence) / pulses
     first = np.where(going, products[0], 0)
-    for weight, product in zip(weights, products, strict=True):
-        inflation += 2 * weight * product * going
+    noise = 3 / pulses / np.sqrt(ordered_pairs)
+    for weight, product, count in zip(weights, products, pairs[counted], strict=True):
+        shared = coherence * inflation * (1 - product) / count
+        inflation += 2 * weight * (product - shared) * going
         # The first lag that is lost in the noise is the last one counted: dropping it would bias the sum.
-        going &= product > inflation * (3 / pulses / np.sqrt(ordered_pairs))
+        going &= product > inflation * noise + 3 * shared
     inflation = np.maximum(inflation, 1)
 
     # A notch inside the spectrum leaves a long, low tail in the autocorrelation, which the sum stopped short
     # of. Its size follows from the spectrum's height at zero velocity, taken to be that of a Gaussian.
     narrowness = 1 + (inflation - 1) / np.where(first > 0, first, 1)
     at_rest = 2 * first * narrowness**2 * np.exp(-((np.angle(total[0]) * narrowness) ** 2) / np.pi)
-    inflation += _NOTCH_TAIL * notch * at_rest
+    tail = notch * at_rest
+    inflation += _NOTCH_TAIL * tail * (1 + _WIDE_NOTCH * tail / inflation)
     steady = _steady(np.sqrt(own), int(pairs[counted].min()))
     return np.asarray(np.where(steady, freedom, freedom / inflation))
 

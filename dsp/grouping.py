@@ -13,10 +13,12 @@ from dsp.arrays import Array, Booleans, Complexes, Floats, Integers
 from dsp.chirp import peak_sidelobe
 from dsp.geometry import ArrayGeometry
 from dsp.jit import kernel
+from dsp.units import SPEED_OF_LIGHT_M_S
 
 _PROMINENCE = 4.0  # a peak is an echo of its own if the way to a higher one dips this far under it
 _LOOK_MARGIN = 2.0
 _RANGE_MARGIN = 4.0  # sidelobes are detected where the noise happens to lift them
+_SHALLOWEST_NULL = 0.05  # noise and phase errors fill in the nulls of a phased array
 _SCAN_STEPS = 65
 
 
@@ -26,6 +28,10 @@ class PointSpread:
 
     across: Floats
     """(look, look): at the same range"""
+    ridge: float
+    """where only one channel is on the echo, and the other on its sidelobes"""
+    ridge_bins: Integers
+    """(look, look): how far in range that may be"""
     along: Floats
     """(bins apart,): what a bin's cross-power adds there through the range sidelobes"""
     main_lobe_bins: int
@@ -36,20 +42,38 @@ class PointSpread:
     ) -> Self:
         """The spread of a pulse whose `point_response` is `response`."""
         sidelobe = min(peak_sidelobe(response), 10**-2.6)  # beyond that, real neighbours would be swallowed
-        lead_s = geometry.lead_s(looks_deg)
-        middle = len(response) // 2
-        across = np.zeros((len(looks_deg), len(looks_deg)))
-        pairs = list(zip(*np.triu_indices(lead_s.shape[1], 1), strict=True))
-        for a, b in pairs:
-            apart_s = np.subtract.outer(lead_s[:, a] - lead_s[:, b], lead_s[:, a] - lead_s[:, b])
-            size = np.interp(middle + apart_s * rate_hz, np.arange(len(response)), np.sqrt(response))
-            turn = 1 if geometry.is_long else np.cos(2 * np.pi * geometry.center_frequency_hz * apart_s)
-            across += size * turn / len(pairs)
+        middle, sines = len(response) // 2, np.sin(np.radians(looks_deg))
+        a, b = np.triu_indices(len(geometry.positions_m), 1)
+        spacings_s = (geometry.offsets_m[a] - geometry.offsets_m[b]) / SPEED_OF_LIGHT_M_S
+
+        def shown(miss: Floats) -> Floats:
+            """Cross-power in a look that misses the echo by so much in sin θ."""
+            total = np.zeros(miss.shape)
+            for spacing_s in spacings_s:
+                late_s = spacing_s * miss
+                size = np.interp(middle + late_s * rate_hz, np.arange(len(response)), np.sqrt(response))
+                total += size * (
+                    1 if geometry.is_long else np.cos(2 * np.pi * geometry.center_frequency_hz * late_s)
+                )
+            return total / len(spacings_s)
+
+        apart = np.subtract.outer(sines, sines)
+        # The echo may lie anywhere between its own look and the next.
+        beside = np.linspace(-0.5, 0.5, 5) * min(geometry.look_step, 1.0)
+        across = np.max([shown(apart - miss) / shown(np.array([miss])) for miss in beside], axis=0)
+        across = across if geometry.is_long else np.maximum(across, _SHALLOWEST_NULL)
+        ridge_s = np.abs(apart) * np.abs(spacings_s).max()
         main_lobe_bins = int(np.ceil(1.5 * rate_hz / geometry.bandwidth_hz / stride))
         side = np.pad(np.minimum(response[middle::stride], sidelobe), main_lobe_bins)
         envelope = np.lib.stride_tricks.sliding_window_view(side, 2 * main_lobe_bins + 1).max(axis=1)
         envelope[: main_lobe_bins + 1] = 0
-        return cls(np.maximum(across, np.sqrt(sidelobe)), envelope * stride / response.sum(), main_lobe_bins)
+        return cls(
+            across,
+            np.sqrt(sidelobe),
+            main_lobe_bins + np.rint(ridge_s * rate_hz / stride).astype(int),
+            envelope * stride / response.sum(),
+            main_lobe_bins,
+        )
 
 
 def cross_power(steered: Complexes, *, use_phase: bool) -> Floats:
@@ -65,11 +89,20 @@ def group_cells(detected: Booleans, power: Floats, spread: PointSpread) -> tuple
     heights = np.maximum(power, 0).ravel()
     cells = cells[np.argsort(-power.ravel()[cells], kind="stable")]
     parent = np.full(detected.size, -1)
-    _flood(cells, heights, detected.shape[1], parent)
+    _flood(cells, heights, detected.shape[1], spread.main_lobe_bins, parent)
     peaks = cells[parent[cells] == cells]
     shown = np.where(detected, power, 0)
     highest = shown.argmax(axis=0) * detected.shape[1] + np.arange(detected.shape[1])
-    _absorb_other_looks(peaks, heights, detected.shape[1], spread.across, spread.main_lobe_bins, parent)
+    _absorb_other_looks(
+        peaks,
+        heights,
+        detected.shape[1],
+        spread.across,
+        spread.main_lobe_bins,
+        spread.ridge,
+        spread.ridge_bins,
+        parent,
+    )
     _absorb_range_sidelobes(peaks, heights, highest, spread.along, parent)
     roots = parent[cells]
     while np.any(parent[roots] != roots):
@@ -78,15 +111,18 @@ def group_cells(detected: Booleans, power: Floats, spread: PointSpread) -> tuple
 
 
 @kernel
-def _flood(cells: Integers, heights: Floats, bins: int, parent: Array) -> None:
-    """From the highest cell down, join each to its highest neighbour's peak, and low peaks to that one."""
+def _flood(cells: Integers, heights: Floats, bins: int, reach: int, parent: Array) -> None:
+    """From the highest cell down, join each to its highest neighbour's peak, and low peaks to that one.
+
+    Neighbours are up to `reach` bins apart, so that one missed cell does not cut an echo in two.
+    """
     looks = len(parent) // bins
-    roots = np.empty(9, np.int64)
+    roots = np.empty(3 * (2 * reach + 1), np.int64)
     for cell in cells:
         look, position = cell // bins, cell % bins
         found, best = 0, cell
         for row in range(max(look - 1, 0), min(look + 2, looks)):
-            for column in range(max(position - 1, 0), min(position + 2, bins)):
+            for column in range(max(position - reach, 0), min(position + reach + 1, bins)):
                 root = parent[row * bins + column]
                 if root >= 0:
                     while parent[root] != root:
@@ -103,14 +139,24 @@ def _flood(cells: Integers, heights: Floats, bins: int, parent: Array) -> None:
 
 @kernel
 def _absorb_other_looks(
-    peaks: Integers, heights: Floats, bins: int, across: Floats, reach: int, parent: Array
+    peaks: Integers,
+    heights: Floats,
+    bins: int,
+    across: Floats,
+    main_lobe_bins: int,
+    ridge: float,
+    ridge_bins: Integers,
+    parent: Array,
 ) -> None:
     """Join each of the `peaks`, highest first, to a higher one at its range whose leak explains it."""
     for k in range(1, len(peaks)):
         peak = peaks[k]
         for other in peaks[:k]:
-            near = abs(peak % bins - other % bins) <= reach and parent[other] == other
-            if near and heights[peak] <= _LOOK_MARGIN * across[peak // bins, other // bins] * heights[other]:
+            apart, looks = abs(peak % bins - other % bins), (peak // bins, other // bins)
+            if apart > ridge_bins[looks] or parent[other] != other:
+                continue
+            leak = max(across[looks], ridge) if apart <= main_lobe_bins else ridge
+            if heights[peak] <= _LOOK_MARGIN * leak * heights[other]:
                 parent[peak] = other
                 break
 
@@ -144,17 +190,24 @@ def azimuth_by_phase_deg(steered: Complexes, look_deg: Floats, geometry: ArrayGe
 
 
 def azimuth_by_delay_deg(
-    power: Floats, look: Integers, looks_deg: Floats, range_m: Floats, geometry: ArrayGeometry
+    power: Floats, peaks: Integers, looks_deg: Floats, range_m: Floats, geometry: ArrayGeometry
 ) -> Floats:
-    """Where each (cell, look) cross-power peaks beside its `look`, allowing for the wavefront's curve."""
+    """Where the (look, range) cross-power peaks beside each of the flat indices `peaks`.
+
+    It is summed over a few bins first: in any one, the best look depends on where in the bin the echo lies.
+    """
+    look, position = np.divmod(peaks, power.shape[1])
+    power = power[:, np.clip(position[:, None] + np.arange(-2, 3), 0, len(range_m) - 1)].sum(axis=2).T
     sines = np.sin(np.radians(looks_deg))
+    close = np.abs(sines - sines[look, None]) <= 1.5 * geometry.look_step
+    look = np.where(close, power, -np.inf).argmax(axis=1)
     sine = sines[look]
     if len(sines) >= 3:
         three = np.clip(look, 1, len(sines) - 2)[:, None] + np.arange(-1, 2)
-        fitted = _vertex(sines[three], np.nan_to_num(np.take_along_axis(power, three, axis=1)))
+        fitted = _vertex(sines[three], np.take_along_axis(power, three, axis=1))
         sine = np.where(np.abs(fitted - sine) <= geometry.look_step, fitted, sine)
     x = geometry.offsets_m[np.argmax(np.abs(geometry.offsets_m))]
-    sine = sine + x * (1 - sine**2) / (2 * np.maximum(range_m, abs(x)))
+    sine = sine + x * (1 - sine**2) / (2 * np.maximum(range_m[position], abs(x)))  # the wavefront is curved
     return np.asarray(np.degrees(np.arcsin(np.clip(sine, -1, 1))))
 
 

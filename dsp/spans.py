@@ -15,16 +15,16 @@ from dsp.cells import LookLags
 from dsp.clutter import polynomial_basis, remove_clutter
 from dsp.compression import Compressor, MatchedFilter
 from dsp.covariance import add_covariance, add_lag_products
+from dsp.limits import LONGEST_SPAN
 from dsp.pulses import PulseBlock
 
-_LONGEST_SPAN = 256
 _SHORTEST_SPAN = 16
 _SPAN_BYTES = 64_000_000
 
 
 def span_edges(pulses_per_dwell: int, bytes_per_pulse: int) -> Integers:
     """Where the spans of a dwell start, and where the last one ends, in pulses from the dwell's start."""
-    longest = min(max(_SPAN_BYTES // bytes_per_pulse, _SHORTEST_SPAN), _LONGEST_SPAN)
+    longest = min(max(_SPAN_BYTES // bytes_per_pulse, _SHORTEST_SPAN), LONGEST_SPAN)
     count = -(-pulses_per_dwell // longest)
     return np.arange(count + 1) * pulses_per_dwell // count
 

@@ -1,6 +1,7 @@
 """The `fixedbeam` command: its subcommands, its log and its exit status."""
 
 import contextlib
+import io
 import logging
 import sys
 from importlib import import_module
@@ -47,10 +48,7 @@ def build_app() -> typer.Typer:
     )
     app.callback()(_root)
     for name in _COMMANDS:
-        try:  # TEMPORARY
-            command = import_module(f"hil.commands.{'import_' if name == 'import' else name}").command
-        except ModuleNotFoundError:
-            continue
+        command = import_module(f"hil.commands.{'import_' if name == 'import' else name}").command
         if isinstance(command, typer.Typer):
             app.add_typer(command, name=name)
         else:
@@ -77,6 +75,8 @@ def _fail(message: str, status: int, arguments: list[str]) -> NoReturn:
 def main(arguments: list[str] | None = None) -> None:
     """Run a command and exit: 0 done, 1 the radio or the run failed, 2 wrong usage or input."""
     arguments = sys.argv[1:] if arguments is None else arguments
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # an ASCII locale has no degree sign
     log = logging.getLogger("fixedbeam")
     log.setLevel(logging.INFO)
     log.handlers = [_StandardError()]

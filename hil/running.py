@@ -71,6 +71,9 @@ def has_terminal() -> bool:
 
 def run_radar(config: Config, request: Request, *, headless: bool) -> dict[str, Any]:
     """Run until the request is met or someone stops it. The summary has an `error` if the run failed."""
+    if not headless:  # loaded first, so that the key that stops the transmitter is there as soon as it is on
+        from hil.console import run_console
+
     with stop_on_signals() as stop, _logging_to(config.recording.log_file):
         with progress("Preparing"):
             session = Session(config, request, stop)
@@ -78,8 +81,6 @@ def run_radar(config: Config, request: Request, *, headless: bool) -> dict[str, 
             if headless:
                 _wait(session, request)
             else:
-                from hil.console import run_console
-
                 run_console(session, stop)
         if session.error and not isinstance(session.error, FixedbeamError | OSError):
             raise session.error

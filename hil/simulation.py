@@ -58,6 +58,9 @@ def _terrain(config: Config) -> list[Points]:
     range_m, azimuth_deg, power = ground.scatterers(
         config.site.boresight_deg, config.array.beamwidth_deg, reach_m
     )
+    # Ground under the transmitted pulse is part of the leakage, which the scene has a setting for.
+    beyond = range_m > SPEED_OF_LIGHT_M_S * config.waveform.pulse_width_s / 2
+    range_m, azimuth_deg, power = range_m[beyond], azimuth_deg[beyond], power[beyond]
     # Ground fills its gate. Left on the gates' centres, it would echo in phase, as from a mirror.
     pieces = int(
         np.clip(np.ceil(ground.range_m[0] * 4 * config.waveform.bandwidth_hz / SPEED_OF_LIGHT_M_S), 1, 16)

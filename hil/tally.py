@@ -30,13 +30,19 @@ class Tally:
         return new
 
 
+def counted(count: int, noun: str) -> str:
+    """Such as "1 dwell" and "2,048 pulses"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
 def summary_lines(summary: Mapping[str, Any]) -> list[str]:
     """A summary for a person."""
     causes = ", ".join(f"{cause} {count:,}" for cause, count in summary.get("lost_by_cause", {}).items())
     lines = [
-        f"{summary['dwells']:,} dwells, {summary['pulses']:,} pulses, {summary['lost_pulses']:,} lost"
+        f"{counted(summary['dwells'], 'dwell')}, {counted(summary['pulses'], 'pulse')}, "
+        f"{summary['lost_pulses']:,} lost"
         + (f" ({causes})" if causes else "")
-        + f", {summary['detections']:,} detections"
+        + f", {counted(summary['detections'], 'detection')}"
     ]
     for name, text in (
         ("blanked_pulses", "pulses were blanked as clipped, interfered or invalid"),

@@ -1,3 +1,6 @@
 """Captures, products, import and export. Only the names in `__all__` are public."""
 
-__all__: list[str] = []
+from recordings.capture import Capture
+from recordings.products import Products
+
+__all__ = ["Capture", "Products"]

@@ -12,7 +12,7 @@ from dsp.arrays import Complexes
 from dsp.calibration import ChannelResponse
 from dsp.errors import InputError
 from recordings.formats import CALIBRATION
-from recordings.output import software_version, whole_file
+from recordings.output import whole_file
 from recordings.text import read_text
 
 
@@ -109,14 +109,8 @@ def _complexes(pairs: Any) -> Complexes:
 
 def write_calibration(path: Path, calibration: Calibration) -> None:
     """Save as JSON, a key a line."""
-    stamp = {
-        "format": CALIBRATION.name,
-        "format_version": CALIBRATION.version,
-        "software_version": software_version(),
-    }
-    lines = (
-        f" {json.dumps(key)}: {json.dumps(value)}" for key, value in (stamp | calibration.as_json()).items()
-    )
+    values = CALIBRATION.stamp() | calibration.as_json()
+    lines = (f" {json.dumps(key)}: {json.dumps(value)}" for key, value in values.items())
     with whole_file(path) as partial:
         partial.write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="utf-8")
 

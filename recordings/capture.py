@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import h5py
 import numpy as np
@@ -13,10 +13,17 @@ from dsp.arrays import Array, Integers
 from dsp.errors import InputError
 from dsp.limits import MAX_CHANNELS, MAX_SAMPLES_PER_PULSE, require_at_most
 from dsp.pulses import Acquisition, PulseBlock
-from recordings.capture_format import ACQUISITION_ATTRIBUTES, CaptureHeader, index_checks, sample_checks
+from recordings.capture_format import (
+    ACQUISITION_ATTRIBUTES,
+    HEADER_NUMBERS,
+    HEADER_TEXTS,
+    CaptureHeader,
+    index_checks,
+    sample_checks,
+)
 from recordings.capture_writer import whole_capture
 from recordings.events import decode_events
-from recordings.formats import CAPTURE
+from recordings.formats import CAPTURE, text_attribute
 from recordings.hdf5 import READ_ERRORS, damaged_header, open_hdf5
 
 _SCAN_ROWS = 1 << 18
@@ -58,14 +65,14 @@ class Capture:
     def _open(self, *, unfinished: bool) -> None:
         self._file = file = open_hdf5(self.path, unfinished=unfinished)
         try:
-            CAPTURE.require(file.attrs.get("format"), file.attrs.get("format_version", 0), self.path)
+            CAPTURE.require(text_attribute(file, "format"), file.attrs.get("format_version", 0), self.path)
             self._iq, self._tables = (
                 file["iq"],
                 [file[name] for name in ("pulse_index", "clock_index", "checksum")],
             )
             self.header = _header(file)
             self.format_version = int(file.attrs["format_version"])
-            self.software_version = str(file.attrs["software_version"])
+            self.software_version = text_attribute(file, "software_version")
             self.events, self.damaged_events = decode_events(_rows(file["events"], 0, len(file["events"])))
         except READ_ERRORS as error:
             file.close()
@@ -172,14 +179,8 @@ def _header(file: h5py.File) -> CaptureHeader:
         sample_type=file["iq"].dtype.name,
         **{name: attributes[name].item() for name in ACQUISITION_ATTRIBUTES},
     )
-    return CaptureHeader(
-        acquisition,
-        attributes["configuration"],
-        attributes["run_id"],
-        int(attributes["part"]),
-        int(attributes["first_pulse"]),
-        attributes["imported_from"],
-    )
+    values: dict[str, Any] = {name: text_attribute(file, name) for name in HEADER_TEXTS}
+    return CaptureHeader(acquisition, **values | {name: int(attributes[name]) for name in HEADER_NUMBERS})
 
 
 def _rows(dataset: h5py.Dataset, start: int, stop: int) -> Array:

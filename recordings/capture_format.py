@@ -24,6 +24,8 @@ FIELDS = {
     "waveform": Field(("sample",), "complex64", "1", "the transmitted pulse"),
     "events": EVENTS,
 }
+HEADER_TEXTS = ("configuration", "run_id", "imported_from")
+HEADER_NUMBERS = ("part", "first_pulse")
 ACQUISITION_ATTRIBUTES = (
     "sample_rate_hz", "center_frequency_hz", "interval_samples", "full_scale", "start_utc_ns",
 )  # fmt: skip

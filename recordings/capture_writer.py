@@ -16,12 +16,14 @@ from dsp.pulses import PulseBlock
 from recordings.capture_format import (
     ACQUISITION_ATTRIBUTES,
     FIELDS,
+    HEADER_NUMBERS,
+    HEADER_TEXTS,
     CaptureHeader,
     index_checks,
     sample_checks,
 )
 from recordings.events import Event, encode_events
-from recordings.formats import CAPTURE, append
+from recordings.formats import CAPTURE, append, fixed_length
 from recordings.hdf5 import READ_ERRORS, SUPERBLOCK_BYTES, as_closed
 from recordings.output import whole_file
 
@@ -47,14 +49,10 @@ class CaptureWriter:
 
     def _lay_out(self, header: CaptureHeader) -> dict[str, h5py.Dataset]:
         file, acquisition = self._file, header.acquisition
-        CAPTURE.stamp(file, header.configuration)
-        file.attrs.update({name: getattr(acquisition, name) for name in ACQUISITION_ATTRIBUTES})
-        file.attrs.update(
-            run_id=header.run_id,
-            part=header.part,
-            first_pulse=header.first_pulse,
-            imported_from=header.imported_from,
-        )
+        attributes = CAPTURE.stamp() | {name: getattr(acquisition, name) for name in ACQUISITION_ATTRIBUTES}
+        attributes |= {name: getattr(header, name) for name in (*HEADER_TEXTS, *HEADER_NUMBERS)}
+        for name, value in attributes.items():
+            file.attrs[name] = fixed_length(value) if isinstance(value, str) else value
         FIELDS["waveform"].create(file, "waveform", data=acquisition.waveform, fletcher32=True)
         rows = min(max(1, _CHUNK_BYTES // acquisition.pulse_bytes), 256)
         options = {"dtype": acquisition.sample_type, "fill_time": "never"}

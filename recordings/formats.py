@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import h5py
+import numpy as np
 
 from dsp.errors import InputError
 from recordings.output import software_version
@@ -18,14 +19,9 @@ class Format:
     version: int
     noun: str
 
-    def stamp(self, file: h5py.File, configuration: str) -> None:
-        """Mark a new file."""
-        file.attrs.update(
-            format=self.name,
-            format_version=self.version,
-            software_version=software_version(),
-            configuration=configuration,
-        )
+    def stamp(self) -> dict[str, str | int]:
+        """What marks a new file."""
+        return {"format": self.name, "format_version": self.version, "software_version": software_version()}
 
     def require(self, name: object, version: Any, path: Path) -> None:
         """Refuse a file of another format, or of a newer version."""
@@ -66,6 +62,21 @@ class Field:
         return self.create(
             group, name, shape=(0, *row), maxshape=(None, *row), chunks=(chunk_rows, *row), **options
         )
+
+
+def fixed_length(text: str) -> Any:
+    """Text as an attribute that HDF5 keeps under a checksum.
+
+    Text of variable length goes to a heap that has none, and damage there can hang the library for good.
+    """
+    encoded = text.encode(errors="replace")
+    return np.array(encoded, h5py.string_dtype(length=max(len(encoded), 1)))
+
+
+def text_attribute(file: h5py.File, name: str) -> str:
+    """An attribute of either kind of text, or "" if there is none."""
+    value = file.attrs.get(name, "")
+    return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
 
 
 def append(dataset: h5py.Dataset, rows: Any, at: int | None = None) -> None:

@@ -12,6 +12,7 @@ from typing import Any
 import h5py
 
 from dsp.errors import InputError
+from recordings.formats import text_attribute
 from recordings.text import require_file
 
 SUPERBLOCK_BYTES = 48
@@ -53,7 +54,7 @@ def format_of(path: Path) -> str:
     """The format name that a file states, or "" for a stranger's HDF5 file."""
     with open_hdf5(path) as file:
         try:
-            return str(file.attrs.get("format", ""))
+            return text_attribute(file, "format")
         except READ_ERRORS as error:
             raise damaged_header(path, error) from None
 

@@ -14,7 +14,7 @@ import numpy as np
 from dsp.arrays import Array
 from dsp.errors import InputError
 from recordings.events import EVENTS, Event, decode_events, encode_events
-from recordings.formats import PRODUCTS, Field, append
+from recordings.formats import PRODUCTS, Field, append, text_attribute
 from recordings.hdf5 import READ_ERRORS, damaged_header, open_hdf5
 from recordings.output import whole_file
 from recordings.products_format import (
@@ -99,7 +99,7 @@ class ProductsWriter:
     def _finish(self) -> None:
         self._write_waiting()
         file, header = self._file, self.header
-        PRODUCTS.stamp(file, header.configuration)
+        file.attrs.update(PRODUCTS.stamp(), configuration=header.configuration)
         file.attrs.update({name: getattr(header, name) for name in _HEADER_NUMBERS})
         file.attrs.update(calibrated=int(header.calibrated), captures=json.dumps(header.captures))
         self._datasets["reflectivity_dbz"].attrs["comment"] = (
@@ -151,7 +151,7 @@ class Products:
         self.path = Path(path)
         self._file = file = open_hdf5(self.path)
         try:
-            PRODUCTS.require(file.attrs.get("format"), file.attrs.get("format_version", 0), self.path)
+            PRODUCTS.require(text_attribute(file, "format"), file.attrs.get("format_version", 0), self.path)
             values: dict[str, Any] = {name: file[name][:] for name in AXIS_FIELDS if name in file}
             self.header = ProductsHeader(
                 configuration=file.attrs["configuration"],

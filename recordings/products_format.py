@@ -1,7 +1,6 @@
 """The layout of a products file."""
 
 from dataclasses import dataclass, field, fields
-from typing import Any
 
 import numpy as np
 

@@ -1,10 +1,13 @@
 """Text files as people save them. Every typed file is read through here."""
 
 import codecs
+import logging
 import re
 from pathlib import Path
 
 from dsp.errors import InputError
+
+log = logging.getLogger("fixedbeam")
 
 MAX_TEXT_BYTES = 4_000_000
 
@@ -33,7 +36,7 @@ def read_text(path: Path) -> str:
             f"{path} is over {MAX_TEXT_BYTES // 10**6} MB, too large for a typed file. Is it the right one?"
         )
     try:
-        text = _decode(path.read_bytes())
+        text = _decode(path)
     except UnicodeDecodeError as error:
         raise InputError(f"{path} is not valid {error.encoding} text. Save it as UTF-8.") from None
     except OSError as error:
@@ -43,7 +46,8 @@ def read_text(path: Path) -> str:
     return re.sub(r"\r+\n|\r", "\n", text).replace("\ufeff", "").replace("\xa0", " ").rstrip("\x1a")
 
 
-def _decode(raw: bytes) -> str:
+def _decode(path: Path) -> str:
+    raw = path.read_bytes()
     for mark, encoding in _MARKS:
         if raw.startswith(mark):
             return raw.decode(encoding)
@@ -53,4 +57,5 @@ def _decode(raw: bytes) -> str:
     try:
         return raw.decode("utf-8")
     except UnicodeDecodeError:
+        log.warning("%s is not UTF-8, and is read as Windows-1252. Check any accents in its names.", path)
         return raw.decode("cp1252", errors="replace")

@@ -1,5 +1,7 @@
 """Options and output that all commands share."""
 
+import errno
+import io
 import json
 import math
 import re
@@ -32,7 +34,12 @@ def printable(text: str) -> str:
 
 def report(result: Mapping[str, Any], lines: Iterable[str], *, as_json: bool) -> None:
     """Print a command's result: as one JSON object, or as lines for a person."""
-    print(json.dumps(_plain(result)) if as_json else printable("\n".join(lines)), flush=True)
+    try:
+        print(json.dumps(_plain(result)) if as_json else printable("\n".join(lines)), flush=True)
+    except OSError as error:
+        if error.errno not in (errno.EIO, errno.EPIPE):
+            raise
+        sys.stdout = io.StringIO()  # the terminal or the pipe has closed, which does not undo the work
 
 
 def _plain(value: Any) -> Any:

@@ -27,7 +27,7 @@ def command(
     from recordings.output import claim_output, software_version, whole_file
 
     settings, now = load_config(config, overrides or ()), utc_text(time.time())
-    out = out or Path(f"selftest-{now.replace(':', '')}.txt")
+    out = out or Path(f"selftest-{now[:19].replace(':', '')}.txt")
     claim_output(out, force=force, inputs=[config])
     with bench_station(settings, arm=arm) as station:
         checks = run_checks(station)

@@ -1,5 +1,6 @@
 """The whole configuration, and the values that several sections decide together."""
 
+import math
 from typing import Any
 
 import tomli_w
@@ -7,7 +8,7 @@ from pydantic import model_validator
 
 from dsp.errors import InputError
 from dsp.geometry import ArrayGeometry
-from dsp.units import wavelength_m
+from dsp.units import SPEED_OF_LIGHT_M_S, wavelength_m
 from hil.config.base import Section
 from hil.config.design import DesignSection
 from hil.config.hardware import FrontEndSection, GpsSection, RadioSection, SafetySection
@@ -24,6 +25,7 @@ from hil.config.scene import SceneSection
 from hil.config.site import SiteSection, TerrainSection
 
 _OVERSAMPLING = 1.25
+_LATENCY_SAMPLES = 320  # room in each record for the radio's own delay
 
 
 class Config(Section):
@@ -72,6 +74,22 @@ class Config(Section):
         return ArrayGeometry(
             positions, self.radio.center_frequency_hz, self.waveform.bandwidth_hz, self.array.beamwidth_deg
         )
+
+    def interval_samples(self, rate_hz: float) -> int:
+        """The pulse interval of a radio at that rate."""
+        return max(1, round(rate_hz / self.waveform.prf_hz))
+
+    def kept_samples(self, rate_hz: float) -> int:
+        """How much of each interval it keeps."""
+        waveform, processing = self.waveform, self.processing
+        kept = waveform.samples_per_pulse
+        if kept is None and processing.max_range_m:
+            path_m = 2 * processing.max_range_m + self.geometry().baseline_m
+            latency = max(
+                _LATENCY_SAMPLES, processing.zero_range if isinstance(processing.zero_range, float) else 0
+            )
+            kept = math.ceil((path_m / SPEED_OF_LIGHT_M_S + waveform.pulse_width_s) * rate_hz + latency)
+        return min(filter(None, (kept, self.interval_samples(rate_hz))))
 
     def as_table(self) -> dict[str, Any]:
         """Every setting that has a value, as TOML would hold it."""

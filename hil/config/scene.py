@@ -77,7 +77,7 @@ class SceneSection(Section):
     terrain_file: FileName | None = None
     """A terrain.nc, whose echoing ground is added."""
     terrain_snr_db: Level = 30.0
-    """SNR of the strongest ground in it."""
+    """SNR of the strongest ground on one of its rays. The rays in the beam add up."""
     leakage_dbfs: Level | Literal["off"] = -20.0
     """Power of the transmitted pulse as the receivers hear it directly."""
     noise_dbfs: Level = -50.0

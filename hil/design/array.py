@@ -98,22 +98,15 @@ def plan_array(config: Config) -> ArrayPlan:
         dwell_s=config.processing.pulses_per_dwell / waveform.prf_hz,
         longest_dwell_s=longest_dwell_s(config, geometry),
         stream_bytes_s=antennas * rate_hz * _SAMPLE_BYTES,
-        recording_bytes_s=antennas * _kept_samples(config) * waveform.prf_hz * _SAMPLE_BYTES,
+        recording_bytes_s=antennas
+        * config.kept_samples(config.radio.sample_rate_hz)
+        * waveform.prf_hz
+        * _SAMPLE_BYTES,
         pairs=_pairs(config, geometry),
         detector=detector.kind if detector else None,
         prospects=_prospects(config, geometry, detector) if detector else [],
         warnings=warnings_for(config, geometry) + _pattern_warnings(config, beamwidth_deg),
     )
-
-
-def _kept_samples(config: Config) -> int:
-    waveform, rate_hz = config.waveform, config.radio.sample_rate_hz
-    window_s = 1 / waveform.prf_hz
-    if config.processing.max_range_m is not None:
-        window_s = min(
-            window_s, 2 * config.processing.max_range_m / SPEED_OF_LIGHT_M_S + waveform.pulse_width_s
-        )
-    return waveform.samples_per_pulse or round(window_s * rate_hz)
 
 
 def _pattern_warnings(config: Config, beamwidth_deg: float) -> list[str]:

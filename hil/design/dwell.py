@@ -6,22 +6,21 @@ import numpy as np
 
 from dsp.correlation import echo_share
 from dsp.geometry import ArrayGeometry
+from dsp.limits import LONGEST_SPAN
 from dsp.units import wavelength_m
 from hil.config.root import Config
-
-_CLUTTER_SPAN = 256  # pulses from which the clutter filter takes its terms
 
 
 def filtered_pulses(config: Config) -> int:
     """The degrees of freedom that the clutter filter leaves of a dwell."""
     dwell = config.processing.pulses_per_dwell
-    return max(dwell - math.ceil(dwell / _CLUTTER_SPAN) * _clutter_terms(config), 0)
+    return max(dwell - math.ceil(dwell / LONGEST_SPAN) * _clutter_terms(config), 0)
 
 
 def dwell_for(config: Config, filtered: int) -> int:
     """The shortest dwell of which the clutter filter leaves this much."""
     terms = _clutter_terms(config)
-    return filtered + math.ceil(filtered / (_CLUTTER_SPAN - terms)) * terms
+    return filtered + math.ceil(filtered / (LONGEST_SPAN - terms)) * terms
 
 
 def pulses_per_independent(config: Config) -> float:

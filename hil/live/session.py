@@ -169,7 +169,9 @@ class Session:
             clock_locked=radio.clock_locked,
             lo_locked=radio.lo_locked,
             gps_locked=bool(fix and fix.age_s < _STALE_FIX_S) if self._gps else None,
-            calibration_age_s=time.monotonic() - self._calibrated_at if self._calibration else None,
+            calibration_age_s=time.monotonic() - self._calibrated_at
+            if self._calibration and self._calibration.zero_range_source != "unknown"
+            else None,
             drift_deg=self._drift_deg,
             faults=tuple(self._faults(radio)),
         )

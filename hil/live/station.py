@@ -17,7 +17,6 @@ from dsp.errors import InputError, RadioError
 from dsp.limits import MAX_SAMPLES_PER_PULSE, require_at_most
 from dsp.noise import NoiseMeter
 from dsp.pulses import Acquisition, PulseBlock, joined
-from dsp.units import SPEED_OF_LIGHT_M_S
 from hil.calibrating import calibrated, mean_pulse, settings_key, uncalibrated
 from hil.config.load import changed
 from hil.config.root import Config
@@ -27,7 +26,6 @@ log = logging.getLogger("fixedbeam")
 
 Result = TypeVar("Result")
 
-_LATENCY_SAMPLES = 320  # room in each record for the radio's own delay
 _POLL_S = 0.05
 _DEADLINE_S = 30.0  # longer than a driver takes to restart a stalled stream, or to give up
 _KEYING_S = 5.0
@@ -64,8 +62,14 @@ class Station:
         self.outside_transmitter = tuning.outside_transmitter
         self.armed = (arm or self.simulated) and not tuning.outside_transmitter
         """Whether this radio may send the chirp."""
-        interval = max(1, round(rate_hz / config.waveform.prf_hz))
-        window = _window(config, rate_hz, interval)
+        interval, window = config.interval_samples(rate_hz), config.kept_samples(rate_hz)
+        if config.waveform.pulse_width_s * rate_hz >= interval:
+            raise InputError(
+                "The pulse is as long as its interval. Lower waveform.pulse_width_s or waveform.prf_hz."
+            )
+        require_at_most(
+            window, MAX_SAMPLES_PER_PULSE, "samples a pulse", "Set processing.max_range_m, or lower it."
+        )
         self._plan = PulsePlan(config.waveform.chirp().samples(rate_hz), interval, window)
         self.acquisition = Acquisition(
             rate_hz, tuning.center_frequency_hz, tuning.channels, window, interval, self._plan.waveform,
@@ -204,24 +208,3 @@ def _radio(config: Config, arm: bool) -> Radio:
     from hil.hardware import soapy_radio
 
     return soapy_radio(config, arm=arm)
-
-
-def _window(config: Config, rate_hz: float, interval: int) -> int:
-    """The samples kept of each pulse interval."""
-    waveform, max_range_m = config.waveform, config.processing.max_range_m
-    pulse = round(waveform.pulse_width_s * rate_hz)
-    if pulse >= interval:
-        raise InputError(
-            "The pulse is as long as its interval. Lower waveform.pulse_width_s or waveform.prf_hz."
-        )
-    window = waveform.samples_per_pulse or interval
-    if max_range_m and not waveform.samples_per_pulse:
-        path_m = 2 * max_range_m + config.geometry().baseline_m
-        given = config.processing.zero_range
-        latency = max(_LATENCY_SAMPLES, given if isinstance(given, float) else 0)
-        window = math.ceil(path_m / SPEED_OF_LIGHT_M_S * rate_hz + pulse + latency)
-    window = min(window, interval)
-    require_at_most(
-        window, MAX_SAMPLES_PER_PULSE, "samples a pulse", "Set processing.max_range_m, or lower it."
-    )
-    return window

@@ -9,7 +9,7 @@ import numpy as np
 from detectors import Detector, make_detector
 from detectors.table import ThresholdTable
 from dsp.arrays import Array, Booleans, Complexes, Floats, Integers
-from dsp.covariance import unpacked
+from dsp.covariance import mean_coherence, unpacked
 from dsp.effective import effective_pulses
 from dsp.grouping import PointSpread, azimuth_by_delay_deg, azimuth_by_phase_deg, cross_power, group_cells
 from dsp.noise import whitened
@@ -128,7 +128,12 @@ class Decider:
             [autocorrelation[:, k, start : start + bins] for k, start in enumerate(starts)], axis=1
         )
         pulses = effective_pulses(
-            lined_up, plan.lags, sums.pairs, sums.freedom, 1 - sums.freedom / sums.pulses
+            lined_up,
+            mean_coherence(sums.covariance[group]),
+            plan.lags,
+            sums.pairs,
+            sums.freedom,
+            1 - sums.freedom / sums.pulses,
         )
         if self._config.detector.kind == "coherence":
             pulses = np.minimum(
@@ -155,7 +160,7 @@ class Decider:
 
         found["range_m"], found["cells"] = range_m[position], counts
         found["azimuth_deg"] = (
-            azimuth_by_delay_deg(power[:, position].T, look, layout.looks_deg, range_m[position], geometry)
+            azimuth_by_delay_deg(power, peaks, layout.looks_deg, range_m, geometry)
             if geometry.is_long
             else azimuth_by_phase_deg(steered, layout.looks_deg[look], geometry)
         )

@@ -1,7 +1,9 @@
 """Parts handed to the workers of a Dask cluster, which see the same files under the same paths."""
 
-import logging
+import threading
 from collections.abc import Callable, Sequence
+from concurrent.futures import Future
+from dataclasses import dataclass
 
 from distributed import Client, KilledWorker, as_completed
 
@@ -9,8 +11,6 @@ from dsp import fft
 from dsp.errors import FixedbeamError, InputError
 from hil.reprocessing.parts import Job, Part, process_parts
 from recordings.output import software_version
-
-log = logging.getLogger("fixedbeam")
 
 _CONNECT_S = 10
 _WORKER_WAIT_S = 60
@@ -20,15 +20,7 @@ def process_on_cluster(job: Job, parts: Sequence[Part], address: str, advance: C
     """Write these parts. The scheduler gives a lost worker's parts to another."""
     for number in sorted({part.run for part in parts}):
         job.chains(number).current().warm_up()  # plans the FFTs that the workers are then given
-    try:
-        client = Client(address, timeout=_CONNECT_S, set_as_default=False)
-    except ValueError as error:
-        raise InputError(f"--scheduler {address}: {error}. Write it as tcp://HOST:PORT.") from None
-    except OSError:
-        raise FixedbeamError(
-            f"No Dask scheduler answers at {address}. Start one with `dask scheduler`."
-        ) from None
-    with client:
+    with _connect(address) as client:
         try:
             client.wait_for_workers(1, timeout=_WORKER_WAIT_S)
         except TimeoutError:
@@ -50,11 +42,34 @@ def process_on_cluster(job: Job, parts: Sequence[Part], address: str, advance: C
             advance(futures[future].stop - futures[future].first)
 
 
+def _connect(address: str) -> Client:
+    """On a thread that can be abandoned: Dask waits for ever on a port that accepts but is no scheduler."""
+    made: Future[Client] = Future()
+
+    def attempt() -> None:
+        try:
+            made.set_result(Client(address, timeout=_CONNECT_S, set_as_default=False))
+        except Exception as error:
+            made.set_exception(error)
+
+    threading.Thread(target=attempt, daemon=True).start()
+    try:
+        return made.result(1.5 * _CONNECT_S)
+    except ValueError as error:
+        raise InputError(f"--scheduler {address}: {error}. Write it as tcp://HOST:PORT.") from None
+    except OSError:
+        raise FixedbeamError(
+            f"No Dask scheduler answers at {address}. Start one with `dask scheduler`."
+        ) from None
+
+
+@dataclass(frozen=True, eq=False)
 class _Shared:
     """What every task needs, sent to the cluster once."""
 
-    def __init__(self, job: Job, wisdom: bytes, version: str) -> None:
-        self.job, self.wisdom, self.version = job, wisdom, version
+    job: Job
+    wisdom: bytes
+    version: str
 
 
 def _work(shared: _Shared, part: Part) -> None:

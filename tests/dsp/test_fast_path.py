@@ -1,0 +1,131 @@
+"""The compiled float32 path against plain float64 numpy."""
+
+import numpy as np
+import pytest
+
+from dsp import Chirp, fft
+from dsp.calibration import ChannelResponse
+from dsp.cells import LookLags, RangeBins
+from dsp.chirp import peak_sidelobe, point_response
+from dsp.compression import MatchedFilter
+from dsp.covariance import beam_power, unpacked
+from dsp.geometry import ArrayGeometry
+from dsp.pulses import Acquisition, PulseBlock
+from dsp.spans import SpanPlan, SpanSummer, pulse_lags, span_edges
+from tests.support import C, gaussian
+
+RATE = 10e6
+SCALES = {"complex64": 1.0, "int16": 32768.0, "int8": 128.0, "uint8": 128.0, "int32": 2.0**31}
+
+
+def summer(channels, sample_type="complex64", *, bandwidth=8e6, order=0, positions=None, looks=(0.0,)):
+    waveform = Chirp(bandwidth, 5e-6).samples(RATE)
+    acquisition = Acquisition(RATE, 5.8e9, channels, 700, 1000, waveform, sample_type, SCALES[sample_type])
+    geometry = ArrayGeometry(positions or tuple(0.02 * np.arange(channels)), 5.8e9, bandwidth, 60)
+    bins = RangeBins.covering(acquisition, bandwidth, 7, max_range_m=9000)
+    lags = LookLags.of(geometry, np.array(looks), bins, 0.0)
+    matched = MatchedFilter.of(acquisition, "hamming", bins, lags, 7, ChannelResponse.matched(channels))
+    plan = SpanPlan(matched, lags, 80, pulse_lags(80), order, False, acquisition.full_scale)
+    return SpanSummer(plan), plan, bins, waveform
+
+
+def plainly_compressed(samples, waveform):
+    weights = np.hamming(len(waveform))
+    reference = waveform.astype(complex) * weights / weights.sum()
+    return np.apply_along_axis(np.correlate, -1, samples.astype(complex), reference, "valid")
+
+
+def raw(random, sample_type, *shape):
+    if sample_type == "complex64":
+        samples = gaussian(random, *shape)
+        return samples, samples
+    limits = np.iinfo(sample_type)
+    iq = random.integers(limits.min, limits.max, (*shape, 2), sample_type)
+    return iq, (iq - (127.5 if sample_type == "uint8" else 0)) @ [1, 1j] / SCALES[sample_type]
+
+
+@pytest.mark.parametrize(
+    ("channels", "sample_type", "bandwidth"),
+    [(1, "complex64", 8e6), (2, "int16", 8e6), (3, "int8", 1e6), (2, "uint8", 8e6), (16, "int16", 8e6)],
+)
+def test_covariance_is_that_of_a_plain_correlation(channels, sample_type, bandwidth):
+    fast, _, bins, waveform = summer(channels, sample_type, bandwidth=bandwidth)
+    iq, samples = raw(np.random.default_rng(1), sample_type, 37, channels, 700)
+    cells = plainly_compressed(samples, waveform)[..., 7 + (bins.first + np.arange(bins.count)) * bins.stride]
+    expected = np.einsum("par,pbr->rab", cells, cells.conj())
+    index = np.arange(37)
+    for packed in (fast.covariance(iq), fast.sum(PulseBlock(iq, index, index)).covariance):
+        np.testing.assert_allclose(unpacked(packed[0]), expected, atol=2e-5 * abs(expected).max())
+    assert bins.step_m <= C / (2 * bandwidth)
+
+
+def test_clutter_filter_and_lag_products_across_gaps():
+    random = np.random.default_rng(2)
+    fast, plan, bins, waveform = summer(2, order=3)
+    index = np.sort(random.choice(80, 61, replace=False))
+    ground = 1000 * gaussian(random, 2, 700) * (1 + index / 500)[:, None, None]
+    iq = (gaussian(random, 61, 2, 700) + ground).astype(np.complex64)
+    sums = fast.sum(PulseBlock(iq, index + 800, index))
+
+    cells = plainly_compressed(iq, waveform)[..., 7 + bins.first :][..., : bins.count]
+    fit = np.polynomial.polynomial.polyfit(index, cells.reshape(61, -1), 2)
+    removed = np.polynomial.polynomial.polyval(index, fit).T.reshape(cells.shape)
+    left = np.zeros((80, *cells.shape[1:]), complex)
+    left[index] = cells - removed
+    expected = np.einsum("par,pbr->rab", left, left.conj())
+    np.testing.assert_allclose(unpacked(sums.covariance[0]), expected, atol=2e-3 * abs(expected).max())
+    assert (sums.pulses, sums.freedom) == (61, 58)
+    for k, lag in enumerate(plan.lags):
+        pairs = np.isin(index + lag, index).sum()
+        product = (left[lag:] * left[: 80 - lag].conj()).sum(axis=0) / pairs
+        np.testing.assert_allclose(sums.autocorrelation()[k], product, atol=2e-3 * abs(expected).max() / 61)
+    steering = np.array([[1, np.exp(0.7j)]])
+    steered = (abs(np.einsum("par,a->pr", removed, steering[0].conj()) / 2) ** 2).sum(axis=0)
+    np.testing.assert_allclose(
+        beam_power(sums.clutter[0], steering)[0], steered, rtol=1e-3, atol=1e-5 * steered.max()
+    )
+
+
+def test_each_look_of_a_long_baseline_pairs_its_own_bins():
+    baseline_m = 10 * C / RATE  # sin θ = ±0.5 is then five whole samples
+    fast, plan, bins, waveform = summer(2, positions=(0, baseline_m), looks=(-30, 0, 30))
+    iq = gaussian(np.random.default_rng(3), 9, 2, 700)
+    cells, at = plainly_compressed(iq, waveform), 7 + bins.first + np.arange(bins.count)
+    packed = fast.covariance(iq)
+    for look, earlier in enumerate((-5, 0, 5)):
+        expected = (cells[:, 0, at] * cells[:, 1, at - earlier].conj()).sum(axis=0)
+        np.testing.assert_allclose(
+            unpacked(packed[plan.looks.look_group[look]])[:, 0, 1], expected, atol=1e-5
+        )
+
+
+@pytest.mark.parametrize(("sweep", "offset_hz"), [("up", 0), ("down", 0), ("up", 1e6)])
+def test_chirp_sweeps_the_band_asked_for(sweep, offset_hz):
+    samples = Chirp(4e6, 50e-6, sweep, offset_hz).samples(RATE)
+    frequency_hz = np.angle(samples[1:] * samples[:-1].conj()) * RATE / (2 * np.pi)
+    edges = offset_hz + np.array([-2e6, 2e6]) * (1 if sweep == "up" else -1)
+    np.testing.assert_allclose(frequency_hz[[0, -1]], edges, atol=2e4)
+
+
+def test_an_untapered_chirp_has_the_sidelobes_of_a_sinc():
+    response = point_response(Chirp(1e6, 400e-6).samples(RATE), "none")
+    assert 10 * np.log10(peak_sidelobe(response)) == pytest.approx(-13.26, abs=0.2)
+
+
+def test_spans_are_even_and_bounded_however_long_the_dwell():
+    lengths = np.diff(span_edges(8691, 1000))
+    assert lengths.sum() == 8691 and lengths.max() <= 256 and np.ptp(lengths) <= 1
+    assert np.diff(span_edges(1024, 1_000_000)).max() == 64
+
+
+def test_wisdom_is_cached_and_an_unwritable_cache_does_no_harm(tmp_path, monkeypatch):
+    (tmp_path / "file").write_text("a folder cannot be made under this")
+    for length, folder in ((7 * 16, tmp_path / "file" / "cache"), (7 * 32, tmp_path / "cache")):
+        monkeypatch.setenv("FIXEDBEAM_CACHE", str(folder))
+        source, result = fft.aligned(11, length), fft.aligned(11, length)
+        plan = fft.plan(source, result)
+        source[:] = 1
+        plan.execute()
+        assert result[0, 0] == length
+    (saved,) = (tmp_path / "cache").iterdir()
+    assert saved.read_bytes() == fft.wisdom()
