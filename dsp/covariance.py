@@ -1,94 +1,75 @@
 """Sums of products over pulses: between channels for the detectors, and between pulses for the spectrum.
 
-`cells` is always (pulse, stream, I and Q, bin) float32. Sums run in float32 over a few pulses of a few bins,
-which stay in cache, and in float64 from there on.
+`cells` is always (pulse, stream, I and Q, bin) float32, with 16 bins to spare; pulses and streams may lie
+in memory in either order. The loops take a strip of 16 bins through all its pulses, and add its float32 sums
+to float64 totals. The first bin of `cells` is bin `low` of those totals.
 """
+
+from typing import Any
 
 import numpy as np
 
 from dsp.arrays import Array, Complexes, Floats, Integers
 from dsp.jit import kernel
-
-_TILE_BINS = 512
-_FLOAT32_PULSES = 32
+from dsp.simd import LANES, add_to, load, spread
 
 
 @kernel
-def _add_products(
-    x: Array, x_at: int, x_from: int, y: Array, y_at: int, y_from: int, real: Array, imaginary: Array
+def steps(cells: Array) -> tuple[int, int, int]:
+    """How many floats on lie the next pulse, the next stream, and Q."""
+    return cells.strides[0] // 4, cells.strides[1] // 4, cells.strides[2] // 4
+
+
+@kernel
+def _products(cells: Array, x: int, y: int, pulses: int) -> tuple[Any, Any]:
+    """Real and imaginary part of Σ x·conj(y), for the strips that start at the flat indices `x` and `y`."""
+    to_next, _, to_q = steps(cells)
+    ii = qq = qi = iq = spread(0)
+    if x == y:
+        for _ in range(pulses):
+            a, b = load(cells, x), load(cells, x + to_q)
+            ii, qq, x = ii + a * a, qq + b * b, x + to_next
+        return ii + qq, qi
+    for _ in range(pulses):
+        a, b, c, d = load(cells, x), load(cells, x + to_q), load(cells, y), load(cells, y + to_q)
+        ii, qq, qi, iq = ii + a * c, qq + b * d, qi + b * c, iq + a * d
+        x, y = x + to_next, y + to_next
+    return ii + qq, qi - iq
+
+
+@kernel
+def add_covariance(
+    cells: Array, group_stream: Integers, group_start: Integers, packed: Floats, low: int, high: int
 ) -> None:
-    """Add Σ x·conj(y) over the pulses of `y`, for stream `x_at` from bin `x_from` on and `y` likewise."""
-    count, pulses = len(real), len(y)
-    for p in range(0, pulses - 1, 2):  # two pulses a pass halve the traffic to the sums
-        a, b = x[p, x_at, 0, x_from:], x[p, x_at, 1, x_from:]
-        c, d = y[p, y_at, 0, y_from:], y[p, y_at, 1, y_from:]
-        e, f = x[p + 1, x_at, 0, x_from:], x[p + 1, x_at, 1, x_from:]
-        g, h = y[p + 1, y_at, 0, y_from:], y[p + 1, y_at, 1, y_from:]
-        for i in range(count):
-            in_phase = a[i] * c[i] + b[i] * d[i] + e[i] * g[i] + f[i] * h[i]
-            quadrature = b[i] * c[i] - a[i] * d[i] + f[i] * g[i] - e[i] * h[i]
-            real[i] += in_phase
-            imaginary[i] += quadrature
-    if pulses % 2:
-        a, b = x[pulses - 1, x_at, 0, x_from:], x[pulses - 1, x_at, 1, x_from:]
-        c, d = y[pulses - 1, y_at, 0, y_from:], y[pulses - 1, y_at, 1, y_from:]
-        for i in range(count):
-            real[i] += a[i] * c[i] + b[i] * d[i]
-            imaginary[i] += b[i] * c[i] - a[i] * d[i]
-
-
-@kernel
-def _carry(partial: Array, total: Floats) -> None:
-    for i in range(len(partial)):
-        total[i] += partial[i]
-        partial[i] = 0
-
-
-@kernel
-def add_covariance(cells: Array, group_stream: Integers, group_start: Integers, packed: Floats) -> None:
-    """Add Σ x_a·conj(x_b) to `packed`, (group, channel, channel, range).
+    """Add Σ x_a·conj(x_b) to the strips from bin `low` to `high` of `packed`, (group, channel, channel, bin).
 
     For a ≤ b the real part is at [a, b], and for a < b the imaginary part is at [b, a].
     """
     groups, channels, _, bins = packed.shape
-    partial = np.zeros((2, _TILE_BINS), np.float32)
-    for low in range(0, bins, _TILE_BINS):
-        count = min(_TILE_BINS, bins - low)
-        real, imaginary = partial[0, :count], partial[1, :count]
-        for first in range(0, len(cells), _FLOAT32_PULSES):
-            some = cells[first : first + _FLOAT32_PULSES]
-            for group in range(groups):
-                stream, start = group_stream[group], group_start[group]
-                for a in range(channels):
-                    for b in range(a, channels):
-                        _add_products(
-                            some, stream[a], low + start[a], some, stream[b], low + start[b], real, imaginary
-                        )
-                        _carry(real, packed[group, a, b, low:])
-                        if a < b:
-                            _carry(imaginary, packed[group, b, a, low:])
-                        else:
-                            imaginary[:] = 0
+    to_stream = steps(cells)[1]
+    for strip in range(low, high, LANES):
+        for group in range(groups):
+            for a in range(channels):
+                x = group_stream[group, a] * to_stream + group_start[group, a] + strip - low
+                for b in range(a, channels):
+                    y = group_stream[group, b] * to_stream + group_start[group, b] + strip - low
+                    real, imaginary = _products(cells, x, y, len(cells))
+                    add_to(packed, ((group * channels + a) * channels + b) * bins + strip, real)
+                    if a < b:
+                        add_to(packed, ((group * channels + b) * channels + a) * bins + strip, imaginary)
 
 
 @kernel
-def add_lag_products(cells: Array, lags: Integers, sums: Floats) -> None:
-    """Add Σ x(p + lag)·conj(x(p)) to `sums`, (lag, channel, I and Q, bin)."""
+def add_lag_products(cells: Array, channel: int, lags: Integers, sums: Floats, low: int, high: int) -> None:
+    """Add Σ x(p + lag)·conj(x(p)) to the strips from `low` to `high` of `sums`, (lag, channel, I and Q, bin)."""
     _, channels, _, bins = sums.shape
-    partial = np.zeros((2, _TILE_BINS), np.float32)
-    for channel in range(channels):
-        for low in range(0, bins, _TILE_BINS):
-            count = min(_TILE_BINS, bins - low)
-            real, imaginary = partial[0, :count], partial[1, :count]
-            for first in range(0, len(cells), _FLOAT32_PULSES):
-                stop = min(first + _FLOAT32_PULSES, len(cells))
-                for k in range(len(lags)):
-                    start = max(first, lags[k])
-                    if start < stop:
-                        later, earlier = cells[start:stop], cells[start - lags[k] : stop - lags[k]]
-                        _add_products(later, channel, low, earlier, channel, low, real, imaginary)
-                        _carry(real, sums[k, channel, 0, low:])
-                        _carry(imaginary, sums[k, channel, 1, low:])
+    to_next, to_stream, _ = steps(cells)
+    for strip in range(low, high, LANES):
+        first = channel * to_stream + strip - low
+        for k in range(len(lags)):
+            real, imaginary = _products(cells, first + lags[k] * to_next, first, len(cells) - lags[k])
+            add_to(sums, (k * channels + channel) * 2 * bins + strip, real)
+            add_to(sums, ((k * channels + channel) * 2 + 1) * bins + strip, imaginary)
 
 
 def unpacked(packed: Floats) -> Complexes:

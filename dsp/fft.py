@@ -4,7 +4,6 @@ import contextlib
 import os
 import platform
 import threading
-from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +11,7 @@ import pyfftw
 
 from dsp.arrays import Complexes
 from dsp.jit import cache_folder
+from dsp.simd import aligned_floats
 
 _PLANNING = threading.Lock()  # FFTW's planner is not thread-safe
 _PLANNING_LIMIT_S = 2.0
@@ -24,8 +24,7 @@ def fast_length(count: int) -> int:
 
 def aligned(rows: int, length: int) -> Complexes:
     """A complex64 buffer that FFTW can use its vector instructions on."""
-    buffer: Complexes = pyfftw.zeros_aligned((rows, length), dtype=np.complex64, n=64)
-    return buffer
+    return aligned_floats((rows, 2 * length)).view(np.complex64)
 
 
 def plan(source: Complexes, result: Complexes, *, inverse: bool = False) -> pyfftw.FFTW:
@@ -39,6 +38,7 @@ def plan(source: Complexes, result: Complexes, *, inverse: bool = False) -> pyff
             source, result, direction=direction, flags=flags, planning_timelimit=_PLANNING_LIMIT_S
         )
         if len(wisdom()) != known:
+            _load_wisdom()  # keep what other processes have saved meanwhile
             _save_wisdom()
     return made
 
@@ -51,7 +51,6 @@ def wisdom() -> bytes:
 def adopt_wisdom(text: bytes) -> None:
     """Use another process's plans in place of this one's. FFTW ignores those of another build."""
     with _PLANNING:
-        _load_wisdom()
         pyfftw.forget_wisdom()
         pyfftw.import_wisdom((b"", text, b""))
 
@@ -60,7 +59,6 @@ def _wisdom_file() -> Path:
     return cache_folder() / f"fftw-{platform.node()}.wisdom"
 
 
-@cache
 def _load_wisdom() -> None:
     with contextlib.suppress(OSError):
         pyfftw.import_wisdom((b"", _wisdom_file().read_bytes(), b""))

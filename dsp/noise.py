@@ -110,7 +110,7 @@ def _alike(features: Floats, among: Booleans) -> Booleans:
     variance = 2 / (9 * len(features))
     reach = (1 + 3.1 * np.sqrt(variance) / (1 - variance)) ** 3
     kept = among
-    for _ in range(3):
+    for _ in range(2):
         sample = features[:, kept][:, :: max(1, int(kept.sum()) // 512)]
         distance = np.square(features - np.median(sample, axis=1)[:, None]).sum(axis=0)
         kept = among & (distance <= reach * np.median(distance[kept]))

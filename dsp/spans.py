@@ -14,11 +14,14 @@ from dsp.blanking import screen
 from dsp.cells import LookLags
 from dsp.clutter import polynomial_basis, remove_clutter
 from dsp.compression import Compressor, MatchedFilter
-from dsp.covariance import add_covariance, add_lag_products
+from dsp.covariance import add_covariance, add_lag_products, steps
+from dsp.jit import kernel
 from dsp.limits import LONGEST_SPAN
 from dsp.pulses import PulseBlock
+from dsp.simd import LANES, aligned_floats, load, padded, prefetch, store
 
 _SHORTEST_SPAN = 16
+_UNTREATED_PULSES = 16
 _SPAN_BYTES = 64_000_000
 
 
@@ -93,20 +96,25 @@ class SpanSummer:
     def __init__(self, plan: SpanPlan) -> None:
         self._plan = plan
         self._compressor = Compressor(plan.matched)
-        # An odd number of cache lines a row keeps one bin's pulses from evicting each other.
-        padded = (-(-plan.matched.width // 16) | 1) * 16
-        self._cells = np.zeros((plan.span, len(plan.matched.spectra), 2, padded), np.float32)
+        self._cells = self._compressor.cell_buffer(plan.span)
+        self._bins = plan.matched.width - 2 * plan.looks.margin
+        # A few bins of every pulse, close together: in `_cells` each pulse is on a memory page of its own.
+        reach = padded(2 * plan.looks.margin)
+        shape = (len(plan.matched.spectra), plan.span + 1, 2, LANES + 4 * reach)
+        self._tile = aligned_floats(shape).swapaxes(0, 1)
 
     def covariance(self, iq: Array) -> Floats:
         """Packed covariance sums of any number of raw pulses, with no treatment."""
         packed, looks = self._no_covariance(), self._plan.looks
-        batch = min(self._compressor.batch, len(self._cells))
+        batch = min(_UNTREATED_PULSES, len(self._cells))
         pulses = np.arange(len(iq))
         for first in range(0, len(iq), batch):
             some = pulses[first : first + batch]
             self._compressor.compress(iq, some, self._cells, pulses[: len(some)])
-            add_covariance(self._cells[: len(some)], looks.group_stream, looks.group_start, packed)
-        return packed
+            add_covariance(
+                self._cells[: len(some)], looks.group_stream, looks.group_start, packed, 0, self._bins
+            )
+        return packed[..., : self._bins]
 
     def sum(self, block: PulseBlock) -> Sums:
         """The sums of the pulses that one span has."""
@@ -120,23 +128,29 @@ class SpanSummer:
         present = np.zeros(len(cells), bool)
         present[rows] = True
         cells[~present] = 0  # a missing pulse keeps its place in time, and adds to no sum
-        for first in range(0, len(pulses), self._compressor.batch):
-            some = slice(first, first + self._compressor.batch)
-            self._compressor.compress(block.iq, pulses[some], cells, rows[some])
+        self._compressor.compress(block.iq, pulses, cells, rows)
 
-        fitted = np.zeros((min(plan.clutter_order, len(rows)), *cells.shape[1:]), np.float32)
-        if len(fitted):
-            remove_clutter(cells, rows, polynomial_basis(rows, len(fitted)), fitted)
+        basis = polynomial_basis(present, plan.clutter_order)
+        fitted = np.zeros((len(basis), *cells.shape[1:]), np.float32)
         covariance, clutter = self._no_covariance(), self._no_covariance()
-        add_covariance(cells, looks.group_stream, looks.group_start, covariance)
-        add_covariance(fitted, looks.group_stream, looks.group_start, clutter)
-        lagged = np.zeros((len(plan.lags), channels, 2, width))
-        add_lag_products(cells, plan.lags, lagged)
+        lagged = np.zeros((len(plan.lags), channels, 2, padded(width)))
+        _sweep(
+            cells,
+            self._tile[: len(cells)],
+            basis,
+            fitted,
+            plan.lags,
+            lagged,
+            looks.group_stream,
+            looks.group_start,
+            covariance,
+        )
+        add_covariance(fitted, looks.group_stream, looks.group_start, clutter, 0, self._bins)
         return Sums(
-            covariance=covariance,
-            clutter=clutter,
-            lagged=lagged,
-            clutter_power=np.square(fitted[:, :channels, :, :width]).sum(axis=(0, 2), dtype=float),
+            covariance=covariance[..., : self._bins],
+            clutter=clutter[..., : self._bins],
+            lagged=lagged[..., :width],
+            clutter_power=np.square(fitted[:, :channels, :, :width]).sum(axis=(0, 2)),
             pairs=np.array(
                 [np.sum(present[lag:] & present[: max(len(cells) - lag, 0)]) for lag in plan.lags]
             ),
@@ -145,9 +159,47 @@ class SpanSummer:
             received=len(block),
             invalid=int(found.invalid.sum()),
             pulses=len(rows),
-            freedom=len(rows) - len(fitted),
+            freedom=len(rows) - len(basis),
         )
 
     def _no_covariance(self) -> Floats:
         groups, channels = self._plan.looks.group_stream.shape
-        return np.zeros((groups, channels, channels, self._plan.matched.width - 2 * self._plan.looks.margin))
+        return np.zeros((groups, channels, channels, padded(self._bins)))
+
+
+@kernel
+def _sweep(
+    cells: Array,
+    tile: Array,
+    basis: Array,
+    fitted: Array,
+    lags: Integers,
+    lagged: Floats,
+    group_stream: Integers,
+    group_start: Integers,
+    covariance: Floats,
+) -> None:
+    """Filter and sum a span a tile at a time, so that it comes from memory only once."""
+    channels, width, bins = lagged.shape[1], lagged.shape[3], covariance.shape[3]
+    own = tile.shape[3] - -(-group_start.max() // LANES) * LANES  # the rest is what its bins are paired with
+    for low in range(0, width, own):
+        high = min(low + tile.shape[3], width)
+        for stream in range(cells.shape[1]):
+            _gather(cells, stream, low, high, tile)
+            remove_clutter(tile, stream, basis, fitted, low, high)
+            if stream < channels:
+                add_lag_products(tile, stream, lags, lagged, low, min(low + own, width))
+        add_covariance(tile, group_stream, group_start, covariance, low, min(low + own, bins))
+
+
+@kernel
+def _gather(cells: Array, stream: int, low: int, high: int, tile: Array) -> None:
+    (to_next, to_stream, to_q), (tile_next, tile_stream, tile_q) = steps(cells), steps(tile)
+    for strip in range(low, high, LANES):
+        source, target = stream * to_stream + strip, stream * tile_stream + strip - low
+        for _ in range(len(cells)):
+            store(tile, target, load(cells, source))
+            store(tile, target + tile_q, load(cells, source + to_q))
+            prefetch(cells, source + LANES)
+            prefetch(cells, source + to_q + LANES)
+            source, target = source + to_next, target + tile_next

@@ -180,7 +180,8 @@ def _header(file: h5py.File) -> CaptureHeader:
         **{name: attributes[name].item() for name in ACQUISITION_ATTRIBUTES},
     )
     values: dict[str, Any] = {name: text_attribute(file, name) for name in HEADER_TEXTS}
-    return CaptureHeader(acquisition, **values | {name: int(attributes[name]) for name in HEADER_NUMBERS})
+    values |= {name: int(attributes[name]) for name in HEADER_NUMBERS}
+    return CaptureHeader(acquisition, **values)
 
 
 def _rows(dataset: h5py.Dataset, start: int, stop: int) -> Array:

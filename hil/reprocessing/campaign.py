@@ -4,17 +4,20 @@ import contextlib
 import logging
 from collections.abc import Callable, Sequence
 from dataclasses import asdict
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 from dsp.errors import InputError
 from hil.config.load import Overlay
 from hil.design.advice import warnings_for
+from hil.reprocessing.checkpoints import read_checkpoint
 from hil.reprocessing.parts import Job, Part, process_parts
 from hil.reprocessing.runs import find_runs
 from hil.site import located
 from hil.tally import Tally
-from recordings.products import Products, writing_products
+from recordings.products import writing_products
+from recordings.products_format import Dwell
 
 log = logging.getLogger("fixedbeam")
 
@@ -57,7 +60,7 @@ def reprocess_to_file(
         else:
             process_parts(job, to_do, advance=advance)
         tally = _join(job, parts, out)
-        for leftover in (*job.folder.glob("*-*-*.h5"), *job.folder.glob(".partial-*")):
+        for leftover in job.folder.glob("*.part"):
             leftover.unlink(missing_ok=True)
     finally:
         with contextlib.suppress(OSError):  # it stays if it holds parts to resume from
@@ -72,16 +75,14 @@ def _join(job: Job, parts: Sequence[Part], out: Path) -> Tally:
     events = [event for run in job.runs for event in run.events]
     with writing_products(out, located(job.header, events)) as writer:
         writer.add_events(events)
-        for part in parts:
-            with Products(job.path(part)) as products:
-                for dwell in products:
-                    tally.add(dwell)
-                    writer.write(dwell)
-                new = [event for event in products.events if event.data["text"] not in tally.warnings]
-            writer.add_events(new)
-            for event in new:
-                tally.warnings.append(event.data["text"])
-                log.warning("%s", event.data["text"])
+        for item in chain.from_iterable(read_checkpoint(job.path(part)) for part in parts):
+            if isinstance(item, Dwell):
+                tally.add(item)
+                writer.write(item)
+            elif item.data["text"] not in tally.warnings:
+                writer.add_events([item])
+                tally.warnings.append(item.data["text"])
+                log.warning("%s", item.data["text"])
         if tally.dwells == 0:
             raise InputError(f"{', '.join(job.header.captures)}: there is no intact pulse to process.")
     return tally

@@ -1,10 +1,9 @@
-"""A job cut into parts of whole dwells. Each finished part is a products file, so work can be resumed."""
+"""A job cut into parts of whole dwells. Each is kept as it is finished, so work can be resumed."""
 
 import hashlib
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
-from itertools import groupby
 from pathlib import Path
 from typing import Self
 
@@ -14,11 +13,11 @@ from dsp.errors import InputError
 from hil.processing.chain import Chains
 from hil.processing.layout import Layout
 from hil.processing.pipeline import Item, Pipeline
+from hil.reprocessing.checkpoints import write_checkpoint
 from hil.reprocessing.runs import Run
 from recordings.capture import Capture
 from recordings.events import Event
 from recordings.output import software_version
-from recordings.products import writing_products
 from recordings.products_format import Dwell, ProductsHeader
 
 Opener = Callable[[Path], AbstractContextManager[Capture]]
@@ -83,7 +82,7 @@ class Job:
 
     def path(self, part: Part) -> Path:
         """Where a part goes."""
-        return self.folder / f"{self.fingerprint}-{part.run}-{part.first}.h5"
+        return self.folder / f"{self.fingerprint}-{part.run}-{part.first}.part"
 
     def chains(self, number: int) -> Chains:
         """The processing of a run, as at its start."""
@@ -122,36 +121,40 @@ def process_parts(
     advance: Callable[[int], None] = lambda dwells: None,
 ) -> None:
     """Write these parts, in order. Neighbours share one stream, so that no core waits between them."""
-    for _, neighbours in groupby(enumerate(parts), lambda pair: (pair[1].run, _gaps_before(parts, pair[0]))):
-        _process(job, [part for _, part in neighbours], threads, advance)
-
-
-def _gaps_before(parts: Sequence[Part], index: int) -> int:
-    return parts[index].first - sum(part.stop - part.first for part in parts[:index])
+    neighbours: list[Part] = []
+    for part in parts:
+        if neighbours and (neighbours[-1].run, neighbours[-1].stop) != (part.run, part.first):
+            _process(job, neighbours, threads, advance)
+            neighbours = []
+        neighbours.append(part)
+    if neighbours:
+        _process(job, neighbours, threads, advance)
 
 
 def _process(job: Job, parts: list[Part], threads: int | None, advance: Callable[[int], None]) -> None:
     number = parts[0].run
-    run, chains = job.runs[number], job.chains(number)
+    run = job.runs[number]
     length = run.configure().processing.pulses_per_dwell
     damage: set[tuple[int, str]] = set()
-    dwells = run_dwells(run, chains, range(parts[0].first, parts[-1].stop), damage, threads=threads)
+    dwells = run_dwells(
+        run, job.chains(number), range(parts[0].first, parts[-1].stop), damage, threads=threads
+    )
     dwell = next(dwells, None)
+
+    def contents(part: Part) -> Iterator[Dwell | Event]:
+        nonlocal dwell
+        notes: dict[str, int] = {}
+        while dwell and dwell.dwell_index < part.stop:
+            yield replace(dwell, run=number)
+            notes |= {text: dwell.dwell_index * length for text in dwell.warnings if text not in notes}
+            advance(1)
+            dwell = next(dwells, None)
+        notes |= {text: pulse for pulse, text in sorted(damage) if part.first <= pulse // length < part.stop}
+        for text, pulse in notes.items():
+            yield Event("log", pulse, run.acquisition.utc_s(pulse), {"level": "warning", "text": text})
+
     for part in parts:
-        with writing_products(job.path(part), job.header) as writer:
-            notes: dict[str, int] = {}
-            while dwell and dwell.dwell_index < part.stop:
-                writer.write(replace(dwell, run=number))
-                notes |= {text: dwell.dwell_index * length for text in dwell.warnings if text not in notes}
-                advance(1)
-                dwell = next(dwells, None)
-            notes |= {
-                text: pulse for pulse, text in sorted(damage) if part.first <= pulse // length < part.stop
-            }
-            writer.add_events(
-                Event("log", pulse, run.acquisition.utc_s(pulse), {"level": "warning", "text": text})
-                for text, pulse in notes.items()
-            )
+        write_checkpoint(job.path(part), contents(part))
 
 
 def run_dwells(

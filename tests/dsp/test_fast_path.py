@@ -119,6 +119,7 @@ def test_spans_are_even_and_bounded_however_long_the_dwell():
 
 
 def test_wisdom_is_cached_and_an_unwritable_cache_does_no_harm(tmp_path, monkeypatch):
+    fft.adopt_wisdom(b"")
     (tmp_path / "file").write_text("a folder cannot be made under this")
     for length, folder in ((7 * 16, tmp_path / "file" / "cache"), (7 * 32, tmp_path / "cache")):
         monkeypatch.setenv("FIXEDBEAM_CACHE", str(folder))

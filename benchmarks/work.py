@@ -1,0 +1,56 @@
+"""The work that every contender is given: int16 pulses of 4096 samples, a 500-sample chirp, 1024 a dwell."""
+
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from dsp.arrays import Array
+from dsp.pulses import Acquisition, PulseBlock
+from hil.config.load import validated
+from hil.config.root import Config
+from recordings.capture_format import CaptureHeader
+from recordings.capture_writer import whole_capture
+
+SAMPLES, CHIRP, DWELL, RATE_HZ = 4096, 500, 1024, 12.5e6
+
+
+def settings(channels: int, dwell: int = DWELL) -> tuple[Config, Acquisition]:
+    """Defaults, but for the shape of the work, and for keeping every range bin as the peers do."""
+    table = {
+        "radio": {"sample_rate_hz": RATE_HZ},
+        "waveform": {"pulse_width_s": CHIRP / RATE_HZ, "prf_hz": RATE_HZ / SAMPLES},
+        "array": {"positions_m": [0.0258 * k for k in range(channels)]},
+        "processing": {"pulses_per_dwell": dwell, "min_range_m": 0, "zero_range": 0},
+        "calibration": {"source": "none"},
+    }
+    config = validated(table, Path())
+    waveform = config.waveform.chirp().samples(RATE_HZ)
+    return config, Acquisition(RATE_HZ, 5.8e9, channels, SAMPLES, SAMPLES, waveform, "int16", 32768.0)
+
+
+def noise(pulses: int, channels: int) -> Array:
+    """(pulse, channel, sample, 2) int16."""
+    values = np.random.default_rng(0).standard_normal((pulses, channels, SAMPLES, 2), np.float32)
+    return (300 * values).astype(np.int16)
+
+
+def write_capture(path: Path, channels: int, pulses: int, dwell: int = DWELL) -> None:
+    """A capture of noise, in which 256 pulses repeat."""
+    config, acquisition = settings(channels, dwell)
+    iq = noise(256, channels)
+    with whole_capture(
+        path, CaptureHeader(acquisition, config.as_toml(), path.name, imported_from="noise")
+    ) as writer:
+        for first in range(0, pulses, len(iq)):
+            index = first + np.arange(len(iq))
+            writer.write(PulseBlock(iq, index, index * SAMPLES))
+        writer.close()
+
+
+def seconds(work: Callable[[], object]) -> float:
+    """How long it takes."""
+    started = time.perf_counter()
+    work()
+    return time.perf_counter() - started
