@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
+import pyfftw
 from scipy.signal import fftconvolve
 
 from benchmarks.work import CHIRP, DWELL, SAMPLES, noise, seconds, settings, write_capture
@@ -19,9 +20,9 @@ from hil.processing.chain import Chain
 from hil.processing.layout import Layout
 from hil.reprocessing import reprocess_to_file
 
-_ROUNDS = 5
+_ROUNDS = 7
 _DWELLS = 8
-_CAPTURE_DWELLS = 24
+_CAPTURE_DWELLS = 48
 _SYSTEM_PYTHON = "/usr/bin/python3"
 
 
@@ -35,16 +36,11 @@ def scipy_script(iq: Array, taps: Array, block: int) -> Array:
     return total
 
 
-def _ffts_alone() -> Callable[[], float]:
-    """The forward and inverse FFT of every record, on data that never leaves the cache, at the best batch."""
-
-    def timer(rows: int) -> Callable[[], float]:
-        a, b = fft.aligned(rows, SAMPLES), fft.aligned(rows, SAMPLES)
-        plans = [fft.plan(a, b).execute, fft.plan(b, a, inverse=True).execute] * (2 * DWELL * _DWELLS // rows)
-        a[:] = b[:] = 0
-        return lambda: seconds(lambda: [execute() for execute in plans])
-
-    return min(map(timer, (2, 4, 8, 16)), key=lambda timed: min(timed(), timed()))
+def _ffts_alone(forward: pyfftw.FFTW, inverse: pyfftw.FFTW) -> float:
+    """Seconds for the forward and the inverse FFT of every record, with nothing read or written between."""
+    forward.input_array[:] = 0  # so that nothing overflows
+    plans = [forward.execute, inverse.execute] * (2 * DWELL * _DWELLS // len(forward.input_array))
+    return seconds(lambda: [execute() for execute in plans])
 
 
 def _gnuradio(folder: Path, iq: Array, taps: Array) -> Callable[[], float] | None:
@@ -89,11 +85,14 @@ def compare(folder: Path) -> None:
     def reprocess() -> None:
         reprocess_to_file([folder / "capture.h5"], folder / "products.h5")
 
+    a, b, compressor = fft.aligned(2, SAMPLES), fft.aligned(2, SAMPLES), summers[0].compressor
+    single = fft.plan(a, b), fft.plan(b, a, inverse=True)
     flowgraph = _gnuradio(folder, iq, taps)
     contenders = {  # each gives the seconds for _DWELLS dwells
         "scipy `fftconvolve` + `einsum`": lambda: seconds(lambda: scipy_script(iq, taps, block)) * _DWELLS,
         **({"GNU Radio flowgraph, all cores": flowgraph} if flowgraph else {}),
-        "the two FFTs alone, one thread": _ffts_alone(),
+        "the two FFTs of a single pulse, again and again": lambda: _ffts_alone(*single),
+        "the two FFTs alone, one thread": lambda: _ffts_alone(compressor.forward, compressor.inverse),
         "Fixedbeam, one thread": lambda: seconds(lambda: dwells(summers[0], _DWELLS)),
         "Fixedbeam, two threads": lambda: seconds(on_two_threads),
         "`reprocess`, file to file, everything on": lambda: seconds(reprocess) * _DWELLS / _CAPTURE_DWELLS,
@@ -107,5 +106,5 @@ def compare(folder: Path) -> None:
     print("| | MS/s | × scipy | × GNU Radio | of the FFT limit |\n|---|---|---|---|---|")
     for name, rate in zip(contenders, rates, strict=True):
         peer = f"{rate / rates[1]:.1f}" if flowgraph else ""
-        share = f"{rate / rates[-4]:.0%}" if "one thread" in name else ""
+        share = f"{rate / rates[-4]:.0%}" if "one thread" in name or "single" in name else ""
         print(f"| {name} | {rate:.0f} | {rate / rates[0]:.1f} | {peer} | {share} |")

@@ -5,7 +5,7 @@ import numpy as np
 from dsp.arrays import Array, Booleans
 from dsp.covariance import steps
 from dsp.jit import kernel
-from dsp.simd import LANES, load, spread, store
+from dsp.simd import LANES, load, prefetch, spread, store
 
 
 def polynomial_basis(present: Booleans, order: int) -> Array:
@@ -25,20 +25,25 @@ def polynomial_basis(present: Booleans, order: int) -> Array:
 def remove_clutter(cells: Array, stream: int, basis: Array, fitted: Array, low: int, high: int) -> None:
     """Take the fit out of one stream, and leave its coefficients in bins `low` to `high` of `fitted`.
 
-    `cells` is as in `dsp.covariance`, and `fitted` is (term, stream, I and Q, bin).
+    `cells` is as in `dsp.covariance`, and `fitted` is (term, stream, 2·bin) likewise.
     """
-    to_next, to_stream, to_q = steps(cells)
+    to_next, to_stream = steps(cells)
+    last = len(basis) - 1
     for strip in range(low, high, LANES):
-        i, q = stream * to_stream + strip - low, stream * to_stream + strip - low + to_q
-        for term in range(len(basis)):
-            weights = basis[term]
-            in_phase = quadrature = spread(0)
-            for p in range(len(cells)):
-                in_phase = in_phase + load(cells, i + p * to_next) * spread(weights[p])
-                quadrature = quadrature + load(cells, q + p * to_next) * spread(weights[p])
-            for p in range(len(cells)):
-                weight = spread(weights[p])
-                store(cells, i + p * to_next, load(cells, i + p * to_next) - in_phase * weight)
-                store(cells, q + p * to_next, load(cells, q + p * to_next) - quadrature * weight)
-            store(fitted[term, stream, 0], strip, in_phase)
-            store(fitted[term, stream, 1], strip, quadrature)
+        for half in (0, LANES):
+            first = stream * to_stream + 2 * (strip - low) + half
+            for term in range(0, len(basis), 3):  # three at a time, the last repeated where there are fewer
+                one, two, three = basis[term], basis[min(term + 1, last)], basis[min(term + 2, last)]
+                a = b = c = spread(0)
+                for p in range(len(cells)):
+                    x = load(cells, first + p * to_next)
+                    a, b, c = a + x * spread(one[p]), b + x * spread(two[p]), c + x * spread(three[p])
+                b, c = b * spread(term + 1 <= last), c * spread(term + 2 <= last)
+                for p in range(len(cells)):
+                    at = first + p * to_next
+                    left = load(cells, at) - a * spread(one[p]) - b * spread(two[p]) - c * spread(three[p])
+                    store(cells, at, left)
+                    prefetch(cells, at + to_stream)  # what lies next in memory is filtered next
+                for k, coefficient in enumerate((a, b, c)):
+                    if term + k <= last:
+                        store(fitted[term + k, stream], 2 * strip + half, coefficient)

@@ -1,6 +1,7 @@
 """Pulse compression: a matched filter by FFT, a few pulses at a time so that they stay in cache."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Self
 
@@ -13,8 +14,9 @@ from dsp.cells import LookLags, RangeBins
 from dsp.chirp import Taper, reference_pulse
 from dsp.jit import kernel
 from dsp.pulses import Acquisition, components, zero_level
-from dsp.simd import LANES, aligned_floats, complex_product, evens, load, odds, store
+from dsp.simd import LANES, complex_product, load, padded, store
 
+_PAD = 24  # samples: three cache lines
 _BATCH_SAMPLES = 131_072
 
 
@@ -69,41 +71,40 @@ class Compressor:
 
     def __init__(self, matched: MatchedFilter) -> None:
         streams, length = matched.spectra.shape
-        channels = len(matched.whole)
+        channels, batch = len(matched.whole), max(1, min(_BATCH_SAMPLES // (streams * length), 32))
         self._matched = matched
-        self._batch = max(1, min(_BATCH_SAMPLES // (streams * length), 32))
-        echoes = fft.aligned(self._batch * streams, length)
-        samples, spectra = echoes[: self._batch * channels], fft.aligned(self._batch * streams, length)
-        self._forward = fft.plan(samples, spectra[: self._batch * channels])
-        self._inverse = fft.plan(spectra, echoes, inverse=True)
-        self._samples = samples.view(np.float32).reshape(self._batch, channels, -1)
-        self._spectra = spectra.view(np.float32)
-        self._echoes = echoes.view(np.float32).reshape(self._batch, streams, -1)
-        self._filters = matched.spectra.view(np.float32)
+        # Rows a power of two apart would evict each other from the cache.
+        echoes, spectra = (fft.aligned(batch * streams, length + _PAD) for _ in range(2))
+        samples = echoes[: batch * channels]
+        self.forward = fft.plan(samples[:, :length], spectra[: batch * channels, :length])
+        self.inverse = fft.plan(spectra[:, :length], echoes[:, :length], inverse=True)
+        self._samples = samples.view(np.float32).reshape(batch, channels, -1)
+        self._spectra, self._filters = spectra.view(np.float32), matched.spectra.view(np.float32)
+        self._echoes = self._cells = echoes.reshape(batch, streams, -1)
+        if matched.stride > 1:
+            self._cells = fft.aligned(batch * streams, padded(matched.width)).reshape(batch, streams, -1)
 
-    def cell_buffer(self, pulses: int) -> Array:
-        """Zeros of (pulse, stream, I and Q, bin) float32, with bins to spare for whole vectors."""
-        # An odd number of cache lines a row keeps one bin's pulses from evicting each other.
-        lines = (self._matched.width // LANES + 2) | 1
-        return aligned_floats((pulses, len(self._filters), 2, lines * LANES))
+    def batches(self, iq: Array, pulses: Integers) -> Iterator[Complexes]:
+        """`iq[pulses]` compressed, some at a time, as (pulse, stream, bin). Each overwrites the one before.
 
-    def compress(self, iq: Array, pulses: Integers, cells: Array, rows: Integers) -> None:
-        """Compress `iq[pulses]` into `cells[rows]`, which is laid out as `cell_buffer` makes it."""
+        Bins beyond the filter's `width` mean nothing.
+        """
         matched, raw, zero = self._matched, components(iq), np.float32(zero_level(iq.dtype))
         start, stop, channels = matched.samples.start, matched.samples.stop, iq.shape[1]
-        for first in range(0, len(pulses), self._batch):
-            _convert(raw, pulses, first, start, stop, zero, self._samples)
-            self._forward.execute()
+        for first in range(0, len(pulses), len(self._samples)):
+            some = pulses[first : first + len(self._samples)]
+            _convert(raw, some, start, stop, zero, self._samples)
+            self.forward.execute()
             _multiply(self._spectra, self._filters, matched.stream_channel, channels)
-            self._inverse.execute()
-            _split(self._echoes, matched.stride, matched.width, cells, rows, first)
+            self.inverse.execute()
+            if matched.stride > 1:
+                self._cells[..., : matched.width] = self._echoes[..., :: matched.stride][..., : matched.width]
+            yield self._cells[: len(some)]
 
 
 @kernel
-def _convert(
-    raw: Array, pulses: Integers, first: int, start: int, stop: int, zero: np.float32, samples: Array
-) -> None:
-    count, pulses = 2 * (stop - start), pulses[first : first + len(samples)]
+def _convert(raw: Array, pulses: Integers, start: int, stop: int, zero: np.float32, samples: Array) -> None:
+    count = 2 * (stop - start)
     for row in range(len(pulses) - 1, -1, -1):  # backwards, so that the FFT starts on what is still in cache
         for channel in range(raw.shape[1]):
             source, target = raw[pulses[row], channel, 2 * start :], samples[row, channel]
@@ -116,28 +117,9 @@ def _convert(
 @kernel
 def _multiply(spectra: Array, filters: Array, stream_channel: Integers, channels: int) -> None:
     """Rows of (pulse, channel) become rows of (pulse, stream). Going backwards lets that happen in place."""
-    streams, length = filters.shape
+    (streams, length), pitch = filters.shape, spectra.shape[1]
     for row in range(len(spectra) - 1, -1, -1):
         source, weight = row // streams * channels + stream_channel[row % streams], row % streams
         for i in range(0, length, LANES):
-            product = complex_product(load(spectra, source * length + i), load(filters, weight * length + i))
-            store(spectra, row * length + i, product)
-
-
-@kernel
-def _split(echoes: Array, stride: int, width: int, cells: Array, rows: Integers, first: int) -> None:
-    rows = rows[first : first + len(echoes)]
-    _, streams, length = echoes.shape
-    to_q = cells.shape[3]
-    for row in range(len(rows) - 1, -1, -1):
-        for stream in range(streams):
-            if stride == 1:
-                source, target = (row * streams + stream) * length, (rows[row] * streams + stream) * 2 * to_q
-                for i in range(0, width, LANES):
-                    one, two = load(echoes, source + 2 * i), load(echoes, source + 2 * i + LANES)
-                    store(cells, target + i, evens(one, two))
-                    store(cells, target + to_q + i, odds(one, two))
-            else:
-                for i in range(width):
-                    cells[rows[row], stream, 0, i] = echoes[row, stream, 2 * i * stride]
-                    cells[rows[row], stream, 1, i] = echoes[row, stream, 2 * i * stride + 1]
+            product = complex_product(load(spectra, source * pitch + i), load(filters, weight * length + i))
+            store(spectra, row * pitch + i, product)

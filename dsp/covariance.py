@@ -1,8 +1,8 @@
 """Sums of products over pulses: between channels for the detectors, and between pulses for the spectrum.
 
-`cells` is always (pulse, stream, I and Q, bin) float32, with 16 bins to spare; pulses and streams may lie
-in memory in either order. The loops take a strip of 16 bins through all its pulses, and add its float32 sums
-to float64 totals. The first bin of `cells` is bin `low` of those totals.
+`cells` is (pulse, stream, 2·bin) float32, I and Q in turn; pulses and streams may lie in memory in either
+order. The loops take a strip of 16 bins through all its pulses, and add its float32 sums to float64 totals,
+whose bins are a multiple of 16. The first bin of `cells` is bin `low` of those totals.
 """
 
 from typing import Any
@@ -11,30 +11,31 @@ import numpy as np
 
 from dsp.arrays import Array, Complexes, Floats, Integers
 from dsp.jit import kernel
-from dsp.simd import LANES, add_to, load, spread
+from dsp.simd import LANES, add_to, evens, load, odds, spread, swapped
 
 
 @kernel
-def steps(cells: Array) -> tuple[int, int, int]:
-    """How many floats on lie the next pulse, the next stream, and Q."""
-    return cells.strides[0] // 4, cells.strides[1] // 4, cells.strides[2] // 4
+def steps(cells: Array) -> tuple[int, int]:
+    """How many floats on lie the next pulse and the next stream."""
+    return cells.strides[0] // 4, cells.strides[1] // 4
 
 
 @kernel
 def _products(cells: Array, x: int, y: int, pulses: int) -> tuple[Any, Any]:
     """Real and imaginary part of Σ x·conj(y), for the strips that start at the flat indices `x` and `y`."""
-    to_next, _, to_q = steps(cells)
-    ii = qq = qi = iq = spread(0)
+    to_next = steps(cells)[0]
+    like0 = like1 = cross0 = cross1 = spread(0)  # II and QQ, and IQ and QI, of each half of the strip
     if x == y:
         for _ in range(pulses):
-            a, b = load(cells, x), load(cells, x + to_q)
-            ii, qq, x = ii + a * a, qq + b * b, x + to_next
-        return ii + qq, qi
-    for _ in range(pulses):
-        a, b, c, d = load(cells, x), load(cells, x + to_q), load(cells, y), load(cells, y + to_q)
-        ii, qq, qi, iq = ii + a * c, qq + b * d, qi + b * c, iq + a * d
-        x, y = x + to_next, y + to_next
-    return ii + qq, qi - iq
+            x0, x1 = load(cells, x), load(cells, x + LANES)
+            like0, like1, x = like0 + x0 * x0, like1 + x1 * x1, x + to_next
+    else:
+        for _ in range(pulses):
+            x0, x1, y0, y1 = load(cells, x), load(cells, x + LANES), load(cells, y), load(cells, y + LANES)
+            like0, like1 = like0 + x0 * y0, like1 + x1 * y1
+            cross0, cross1 = cross0 + x0 * swapped(y0), cross1 + x1 * swapped(y1)
+            x, y = x + to_next, y + to_next
+    return evens(like0, like1) + odds(like0, like1), odds(cross0, cross1) - evens(cross0, cross1)
 
 
 @kernel
@@ -50,9 +51,9 @@ def add_covariance(
     for strip in range(low, high, LANES):
         for group in range(groups):
             for a in range(channels):
-                x = group_stream[group, a] * to_stream + group_start[group, a] + strip - low
+                x = group_stream[group, a] * to_stream + 2 * (group_start[group, a] + strip - low)
                 for b in range(a, channels):
-                    y = group_stream[group, b] * to_stream + group_start[group, b] + strip - low
+                    y = group_stream[group, b] * to_stream + 2 * (group_start[group, b] + strip - low)
                     real, imaginary = _products(cells, x, y, len(cells))
                     add_to(packed, ((group * channels + a) * channels + b) * bins + strip, real)
                     if a < b:
@@ -61,11 +62,11 @@ def add_covariance(
 
 @kernel
 def add_lag_products(cells: Array, channel: int, lags: Integers, sums: Floats, low: int, high: int) -> None:
-    """Add Σ x(p + lag)·conj(x(p)) to the strips from `low` to `high` of `sums`, (lag, channel, I and Q, bin)."""
+    """Add Σ x(p + lag)·conj(x(p)) to bins `low` to `high` of `sums`, (lag, channel, I and Q, bin)."""
     _, channels, _, bins = sums.shape
-    to_next, to_stream, _ = steps(cells)
+    to_next, to_stream = steps(cells)
     for strip in range(low, high, LANES):
-        first = channel * to_stream + strip - low
+        first = channel * to_stream + 2 * (strip - low)
         for k in range(len(lags)):
             real, imaginary = _products(cells, first + lags[k] * to_next, first, len(cells) - lags[k])
             add_to(sums, (k * channels + channel) * 2 * bins + strip, real)

@@ -42,9 +42,9 @@ def padded(count: int) -> int:
 
 
 def aligned_floats(shape: tuple[int, ...]) -> Array:
-    """Zeros of float32 that start on a cache line."""
+    """Zeros of float32 that start on a cache line, and may be loaded from a little beyond their end."""
     count = math.prod(shape)
-    spare = np.zeros(count + LANES, np.float32)
+    spare = np.zeros(count + 4 * LANES, np.float32)
     start = -spare.ctypes.data // 4 % LANES
     return spare[start : start + count].reshape(shape)
 
@@ -97,15 +97,13 @@ def add_to(typing: Any, array: Any, index: Any, vector: Any) -> Any:
 
 @_instruction
 def prefetch(typing: Any, array: Any, index: Any) -> Any:
-    """Start fetching what a later `load` will want."""
+    """Start fetching what a later `load` will want. Any index is harmless."""
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> None:
         address = builder.bitcast(_address(context, builder, signature, values), ir.IntType(8).as_pointer())
         kind = ir.FunctionType(ir.VoidType(), [address.type, _INT, _INT, _INT])
-        builder.call(
-            builder.module.declare_intrinsic("llvm.prefetch", [address.type], kind),
-            [address, _INT(0), _INT(2), _INT(1)],
-        )
+        fetch = builder.module.declare_intrinsic("llvm.prefetch", [address.type], kind)
+        builder.call(fetch, [address, _INT(0), _INT(2), _INT(1)])
 
     return types.void(array, types.intp), build
 
@@ -134,14 +132,20 @@ def odds(typing: Any, first: Any, second: Any) -> Any:
 
 
 @_instruction
+def swapped(typing: Any, vector: Any) -> Any:
+    """I for Q and Q for I."""
+    return _VECTOR(vector), lambda c, b, s, v: _shuffled(b, v[0], v[0], (k ^ 1 for k in range(LANES)))
+
+
+@_instruction
 def complex_product(typing: Any, first: Any, second: Any) -> Any:
     """Of interleaved I and Q."""
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         x, y, lanes, fused = *values, range(LANES), ("contract",)
         straight = builder.fmul(x, _shuffled(builder, y, y, (k & ~1 for k in lanes)), flags=fused)
-        swapped = _shuffled(builder, x, x, (k ^ 1 for k in lanes))
-        crossed = builder.fmul(swapped, _shuffled(builder, y, y, (k | 1 for k in lanes)), flags=fused)
+        turned = _shuffled(builder, x, x, (k ^ 1 for k in lanes))
+        crossed = builder.fmul(turned, _shuffled(builder, y, y, (k | 1 for k in lanes)), flags=fused)
         minus, plus = (
             builder.fsub(straight, crossed, flags=fused),
             builder.fadd(straight, crossed, flags=fused),

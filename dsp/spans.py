@@ -9,19 +9,19 @@ from typing import Self
 
 import numpy as np
 
-from dsp.arrays import Array, Complexes, Floats, Integers
+from dsp.arrays import Array, Booleans, Complexes, Floats, Integers
 from dsp.blanking import screen
 from dsp.cells import LookLags
 from dsp.clutter import polynomial_basis, remove_clutter
 from dsp.compression import Compressor, MatchedFilter
-from dsp.covariance import add_covariance, add_lag_products, steps
+from dsp.covariance import add_covariance, add_lag_products
 from dsp.jit import kernel
 from dsp.limits import LONGEST_SPAN
 from dsp.pulses import PulseBlock
-from dsp.simd import LANES, aligned_floats, load, padded, prefetch, store
+from dsp.simd import LANES, aligned_floats, load, padded, store
 
 _SHORTEST_SPAN = 16
-_UNTREATED_PULSES = 16
+_SCATTERED_TOGETHER = 8
 _SPAN_BYTES = 64_000_000
 
 
@@ -95,48 +95,49 @@ class SpanSummer:
 
     def __init__(self, plan: SpanPlan) -> None:
         self._plan = plan
-        self._compressor = Compressor(plan.matched)
-        self._cells = self._compressor.cell_buffer(plan.span)
+        self.compressor = Compressor(plan.matched)
         self._bins = plan.matched.width - 2 * plan.looks.margin
-        # A few bins of every pulse, close together: in `_cells` each pulse is on a memory page of its own.
+        # A span is kept as tiles of a few bins by all its pulses, each of which fits in cache. A tile ends
+        # with the first bins of the next, as far as a look pairs its own with them.
         reach = padded(2 * plan.looks.margin)
-        shape = (len(plan.matched.spectra), plan.span + 1, 2, LANES + 4 * reach)
-        self._tile = aligned_floats(shape).swapaxes(0, 1)
+        self._own = LANES + 3 * reach
+        tiles = -(-plan.matched.width // self._own)
+        shape = (tiles, len(plan.matched.spectra), plan.span | 1, 2 * (self._own + reach))
+        self._tiles = aligned_floats(shape)
+        self._pattern: tuple[bytes, Array, Integers] | None = None
 
     def covariance(self, iq: Array) -> Floats:
         """Packed covariance sums of any number of raw pulses, with no treatment."""
         packed, looks = self._no_covariance(), self._plan.looks
-        batch = min(_UNTREATED_PULSES, len(self._cells))
-        pulses = np.arange(len(iq))
-        for first in range(0, len(iq), batch):
-            some = pulses[first : first + batch]
-            self._compressor.compress(iq, some, self._cells, pulses[: len(some)])
+        for cells in self.compressor.batches(iq, np.arange(len(iq))):
             add_covariance(
-                self._cells[: len(some)], looks.group_stream, looks.group_start, packed, 0, self._bins
+                cells.view(np.float32), looks.group_stream, looks.group_start, packed, 0, self._bins
             )
         return packed[..., : self._bins]
 
     def sum(self, block: PulseBlock) -> Sums:
         """The sums of the pulses that one span has."""
-        plan, looks = self._plan, self._plan.looks
+        plan, looks, tiles = self._plan, self._plan.looks, self._tiles
         channels, width = plan.matched.whole.shape
         found = screen(block.iq, plan.matched.samples, plan.full_scale)
         unfit = found.invalid | found.interfered | found.clipped if plan.blanking else found.invalid
         pulses = np.flatnonzero(~unfit)
         times = block.pulse_index - block.pulse_index[0]
-        rows, cells = times[pulses], self._cells[: times[-1] + 1]
-        present = np.zeros(len(cells), bool)
-        present[rows] = True
-        cells[~present] = 0  # a missing pulse keeps its place in time, and adds to no sum
-        self._compressor.compress(block.iq, pulses, cells, rows)
+        present = np.zeros(times[-1] + 1, bool)
+        present[times[pulses]] = True
+        tiles[:, :, np.flatnonzero(~present)] = 0  # a missing pulse keeps its place, and adds to no sum
+        rows = times[pulses]
+        for cells in self.compressor.batches(block.iq, pulses):
+            _scatter(cells.view(np.float32), padded(width), self._own, rows, tiles)
+            rows = rows[len(cells) :]
 
-        basis = polynomial_basis(present, plan.clutter_order)
-        fitted = np.zeros((len(basis), *cells.shape[1:]), np.float32)
+        basis, pairs = self._basis_and_pairs(present)
+        fitted = aligned_floats((len(basis), tiles.shape[1], 2 * padded(width)))
         covariance, clutter = self._no_covariance(), self._no_covariance()
         lagged = np.zeros((len(plan.lags), channels, 2, padded(width)))
         _sweep(
-            cells,
-            self._tile[: len(cells)],
+            tiles,
+            self._own,
             basis,
             fitted,
             plan.lags,
@@ -146,21 +147,31 @@ class SpanSummer:
             covariance,
         )
         add_covariance(fitted, looks.group_stream, looks.group_start, clutter, 0, self._bins)
+        removed = np.square(fitted[:, :channels]).sum(axis=0)
         return Sums(
             covariance=covariance[..., : self._bins],
             clutter=clutter[..., : self._bins],
             lagged=lagged[..., :width],
-            clutter_power=np.square(fitted[:, :channels, :, :width]).sum(axis=(0, 2)),
-            pairs=np.array(
-                [np.sum(present[lag:] & present[: max(len(cells) - lag, 0)]) for lag in plan.lags]
-            ),
+            clutter_power=removed[:, : 2 * width : 2] + removed[:, 1 : 2 * width : 2],
+            pairs=pairs.copy(),
             level=found.power * len(block),
             clipped=found.clipped_channels.sum(axis=0),
             received=len(block),
             invalid=int(found.invalid.sum()),
-            pulses=len(rows),
-            freedom=len(rows) - len(basis),
+            pulses=len(pulses),
+            freedom=len(pulses) - len(basis),
         )
+
+    def _basis_and_pairs(self, present: Booleans) -> tuple[Array, Integers]:
+        """The clutter filter's basis, and the pairs at each lag. Most spans are like the one before."""
+        if self._pattern is None or self._pattern[0] != present.tobytes():
+            pairs = [np.sum(present[lag:] & present[: max(len(present) - lag, 0)]) for lag in self._plan.lags]
+            self._pattern = (
+                present.tobytes(),
+                polynomial_basis(present, self._plan.clutter_order),
+                np.array(pairs),
+            )
+        return self._pattern[1:]
 
     def _no_covariance(self) -> Floats:
         groups, channels = self._plan.looks.group_stream.shape
@@ -168,9 +179,24 @@ class SpanSummer:
 
 
 @kernel
+def _scatter(cells: Array, width: int, own: int, rows: Integers, tiles: Array) -> None:
+    """Copy (pulse, stream, 2·bin) to the first of the `rows` of `tiles`, (tile, stream, pulse, 2·bin)."""
+    pulses, streams, length = cells.shape
+    count, _, height, tile_length = tiles.shape
+    for stream in range(streams):
+        for first in range(0, pulses, _SCATTERED_TOGETHER):
+            for tile in range(count):
+                for pulse in range(first, min(first + _SCATTERED_TOGETHER, pulses)):
+                    source = (pulse * streams + stream) * length + 2 * tile * own
+                    target = ((tile * streams + stream) * height + rows[pulse]) * tile_length
+                    for i in range(0, min(tile_length, 2 * (width - tile * own)), LANES):
+                        store(tiles, target + i, load(cells, source + i))
+
+
+@kernel
 def _sweep(
-    cells: Array,
-    tile: Array,
+    tiles: Array,
+    own: int,
     basis: Array,
     fitted: Array,
     lags: Integers,
@@ -181,25 +207,10 @@ def _sweep(
 ) -> None:
     """Filter and sum a span a tile at a time, so that it comes from memory only once."""
     channels, width, bins = lagged.shape[1], lagged.shape[3], covariance.shape[3]
-    own = tile.shape[3] - -(-group_start.max() // LANES) * LANES  # the rest is what its bins are paired with
-    for low in range(0, width, own):
-        high = min(low + tile.shape[3], width)
-        for stream in range(cells.shape[1]):
-            _gather(cells, stream, low, high, tile)
-            remove_clutter(tile, stream, basis, fitted, low, high)
+    for number in range(len(tiles)):
+        tile, low = tiles[number].transpose(1, 0, 2)[: basis.shape[1]], number * own
+        for stream in range(tile.shape[1]):
+            remove_clutter(tile, stream, basis, fitted, low, min(low + tile.shape[2] // 2, width))
             if stream < channels:
                 add_lag_products(tile, stream, lags, lagged, low, min(low + own, width))
         add_covariance(tile, group_stream, group_start, covariance, low, min(low + own, bins))
-
-
-@kernel
-def _gather(cells: Array, stream: int, low: int, high: int, tile: Array) -> None:
-    (to_next, to_stream, to_q), (tile_next, tile_stream, tile_q) = steps(cells), steps(tile)
-    for strip in range(low, high, LANES):
-        source, target = stream * to_stream + strip, stream * tile_stream + strip - low
-        for _ in range(len(cells)):
-            store(tile, target, load(cells, source))
-            store(tile, target + tile_q, load(cells, source + to_q))
-            prefetch(cells, source + LANES)
-            prefetch(cells, source + to_q + LANES)
-            source, target = source + to_next, target + tile_next

@@ -82,14 +82,12 @@ def doppler_spectra(run: Run, number: int) -> Spectra:
 def _periodogram(compressor: Compressor, block: PulseBlock, first: int, window: Floats, bins: int) -> Floats:
     """(frequency, range) of the span that starts at pulse `first`."""
     channels, rows = block.iq.shape[1], block.pulse_index - first
-    cells = np.zeros((len(window), channels, 2, bins), np.float32)
-    for low in range(0, len(block), compressor.batch):
-        some = np.arange(low, min(low + compressor.batch, len(block)))
-        compressor.compress(block.iq, some, cells, rows[some])
+    cells = np.zeros((len(window), channels, bins), np.complex64)
+    for some in compressor.batches(block.iq, np.arange(len(block))):
+        cells[rows[: len(some)]], rows = some[:, :channels, :bins], rows[len(some) :]
     power = np.zeros((len(window), bins))
     for channel in range(channels):
-        echoes = cells[:, channel, 0] + 1j * cells[:, channel, 1]
-        power += np.abs(np.fft.fft(echoes * window[:, None], axis=0)) ** 2
+        power += np.abs(np.fft.fft(cells[:, channel] * window[:, None], axis=0)) ** 2
     return np.asarray(power / channels)
 
 

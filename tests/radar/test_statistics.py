@@ -45,7 +45,6 @@ def test_pfa_and_pd(tmp_path, antennas, rho, power):
 QUICK = [name for name in EFFECTS if name not in ("the same, 8691 pulses", "ground, +30 dB, and DC")]
 
 
-@pytest.mark.xdist_group("field")
 @pytest.mark.parametrize("name", QUICK)
 def test_the_false_alarm_rate_holds_in_the_field(name):
     counts = measure(EFFECTS[name], 0.01, 20)

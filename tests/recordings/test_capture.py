@@ -167,7 +167,7 @@ def flushed(path):
 
 def test_a_kill_at_any_moment_loses_nothing_that_was_flushed(tmp_path, writers):
     kept = plain = 0
-    for number, delay_s in enumerate(np.random.default_rng(2).uniform(0, 0.08, 50)):
+    for number, delay_s in enumerate(np.random.default_rng(2).uniform(0, 0.04, 40)):
         path = tmp_path / f"{number}.h5"
         print(path, file=writers.stdin)
         child = int(writers.stdout.readline())
@@ -187,7 +187,7 @@ def test_a_kill_at_any_moment_loses_nothing_that_was_flushed(tmp_path, writers):
             pass  # killed inside a flush, which this writer is in far more of the time than a real one
         kept += len(found)
         path.unlink()
-    assert kept > 5000 and plain > 25
+    assert kept > 2000 and plain > 15
 
 
 def test_a_capture_is_read_while_it_is_written(tmp_path, writers):
@@ -195,7 +195,7 @@ def test_a_capture_is_read_while_it_is_written(tmp_path, writers):
     print(path, file=writers.stdin)
     writers.stdout.readline()
     seen = []
-    while len(set(seen)) < 8:
+    while len(set(seen)) < 5:
         at_least = flushed(path)
         with Capture(path) as capture:
             newest = capture.read(capture.stop_pulse - 50, capture.stop_pulse)

@@ -1,0 +1,82 @@
+"""Rewrite the tables of the reference pages from the declarations in the code: python docs/generate.py"""
+
+import json
+import re
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Literal, get_args, get_origin
+
+from pydantic import BaseModel
+from pydantic.fields import FieldInfo
+
+from hil.config.load import section_of
+from hil.config.root import Config
+from recordings.capture_format import FIELDS
+from recordings.formats import Field
+from recordings.products_format import AXIS_FIELDS, DETECTION_FIELDS, DWELL_FIELDS
+
+DOCS = Path(__file__).parent
+
+
+def _one_line(text: str | None) -> str:
+    return " ".join((text or "").split()).replace("|", "\\|")
+
+
+def _default(field: FieldInfo) -> str:
+    if field.is_required():
+        return "needed"
+    if field.default in (None, (), ""):
+        return ""
+    return f"`{field.default:g}`" if isinstance(field.default, float) else f"`{json.dumps(field.default)}`"
+
+
+def _choices(annotation: object) -> list[str]:
+    if get_origin(annotation) is Literal:
+        return [f"`{json.dumps(choice)}`" for choice in get_args(annotation)]
+    return [choice for part in get_args(annotation) for choice in _choices(part)]
+
+
+def _section(heading: str, name: str, section: type[BaseModel]) -> Iterator[str]:
+    yield f"{heading}\n\n{_one_line(section.__doc__)}\n\n| key | default | meaning |\n|---|---|---|"
+    for key, field in section.model_fields.items():
+        choices = _choices(field.annotation)
+        listed = f" One of {', '.join(choices)}." if len(choices) > 1 else ""
+        yield f"| `{key}` | {_default(field)} | {_one_line(field.description)}{listed} |"
+    yield ""
+    for key, field in section.model_fields.items():
+        if inner := section_of(field.annotation):
+            yield from _section(f"### [[{name}.{key}]]", f"{name}.{key}", inner)
+
+
+def _settings() -> Iterator[str]:
+    for name, field in Config.model_fields.items():
+        if section := section_of(field.annotation):
+            yield from _section(f"## [{name}]", name, section)
+
+
+def _datasets(fields: Mapping[str, Field]) -> Iterator[str]:
+    yield "| dataset | shape | units | meaning |\n|---|---|---|---|"
+    for name, field in fields.items():
+        yield f"| `{name}` | {', '.join(field.dimensions)} | {field.units} | {_one_line(field.meaning)} |"
+
+
+def pages() -> dict[Path, str]:
+    """Each page with its tables brought up to date."""
+    tables = {
+        "settings": _settings(),
+        "capture": _datasets(FIELDS),
+        "products": _datasets(AXIS_FIELDS | DWELL_FIELDS),
+        "detections": _datasets(DETECTION_FIELDS),
+    }
+
+    def filled(match: re.Match[str]) -> str:
+        return "\n".join([f"<!-- generated: {match[1]} -->", *tables[match[1]], "<!-- end -->"])
+
+    paths = (DOCS / "configuration.md", DOCS / "files.md")
+    marked = re.compile(r"<!-- generated: (\w+) -->.*?<!-- end -->", re.DOTALL)
+    return {path: marked.sub(filled, path.read_text("utf-8")) for path in paths}
+
+
+if __name__ == "__main__":
+    for page, text in pages().items():
+        page.write_text(text, "utf-8")

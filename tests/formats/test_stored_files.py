@@ -1,0 +1,40 @@
+"""Files of every format version that has been released. They are never regenerated; a new version adds one."""
+
+from pathlib import Path
+
+import pytest
+
+from hil import process
+from recordings import Capture, Products
+from recordings.calibration import read_calibration
+
+HERE = Path(__file__).parent
+# All three come from a simulated target at 2400 m and 10°, moving away at 9 m/s, in two dwells of 32 pulses,
+# with the second channel 40° ahead and half a sample late.
+
+
+def assert_is_the_target(detections):
+    assert detections["range_m"] == pytest.approx([2400] * 2, abs=75)
+    assert detections["azimuth_deg"] == pytest.approx([10] * 2, abs=1.5)
+    assert detections["velocity_m_s"] == pytest.approx([9] * 2, abs=0.3)
+
+
+def test_capture_version_1():
+    with Capture(HERE / "capture-1.h5") as capture:
+        pulses = sum(map(len, capture.blocks()))
+        assert (capture.format_version, capture.stop_pulse, capture.damage) == (1, 64, [])
+        assert 40 < pulses == capture.pulses < 64
+        assert [event.data["text"] for event in capture.events if event.kind == "note"] == ["São Paulo"]
+    assert_is_the_target(process(HERE / "capture-1.h5")["detections"])
+
+
+def test_products_version_1():
+    with Products(HERE / "products-1.h5") as products:
+        assert (products.format_version, [dwell.detected.any() for dwell in products]) == (1, [True, True])
+        assert_is_the_target(products.detections())
+
+
+def test_calibration_version_1():
+    calibration = read_calibration(HERE / "calibration-1.json")
+    assert calibration.channels.phase_deg == pytest.approx([0, 40], abs=1)
+    assert calibration.channels.delay_samples == pytest.approx([0, 0.5], abs=0.05)
