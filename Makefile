@@ -9,7 +9,7 @@ demo: install
 install: .venv/all.installed
 
 test: lint
-	$(BIN)/pytest -n auto
+	$(BIN)/pytest -n 3 --dist worksteal
 
 lint: .venv/dev.installed
 	$(BIN)/ruff check .

@@ -1,4 +1,4 @@
-"""A live run through libSoapySDR and the loopback module, whose clock does not wait, recording and detecting."""
+"""A live run, recording and detecting, through libSoapySDR and a loopback module that does not wait."""
 
 import json
 import os

@@ -34,5 +34,5 @@ def grow(folder: Path) -> None:
                 results.append(process.submit(_measure, folder / "warm.h5", folder / "capture.h5").result())
         (short_s, short_mb), (long_s, long_mb), (_, dwell_mb) = results
         rate = 10 * pulses * channels * SAMPLES / long_s / 1e6
-        row = f"{channels} | {rate:.0f} | {long_s / short_s:.1f} × | {short_mb:.0f} | {long_mb:.0f} | {dwell_mb:.0f}"
-        print(f"| {row} |", flush=True)
+        memory = " | ".join(f"{peak:.0f}" for peak in (short_mb, long_mb, dwell_mb))
+        print(f"| {channels} | {rate:.0f} | {long_s / short_s:.1f} × | {memory} |", flush=True)

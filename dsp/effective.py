@@ -48,19 +48,24 @@ def effective_pulses(
     at_rest = 2 * first * narrowness**2 * np.exp(-((np.angle(total[0]) * narrowness) ** 2) / np.pi)
     tail = notch * at_rest
     inflation += _NOTCH_TAIL * tail * (1 + _WIDE_NOTCH * tail / inflation)
-    steady = _steady(np.sqrt(own), int(pairs[counted].min()))
+    sound = pairs[counted] >= pairs[counted].max() / 3  # gaps may leave a lag with few pairs
+    together = np.abs(total[sound]) / channels
+    steady = _steady(np.sqrt(own[sound]), together, int(pairs[counted][sound].min()))
     return np.asarray(np.where(steady, freedom, freedom / inflation))
 
 
-def _steady(size: Floats, fewest_pairs: int) -> Booleans:
-    """Whether a cell holds a pure tone, as correlated at every lag as at the first; (lag, channel, range).
+def _steady(size: Floats, together: Floats, fewest_pairs: int) -> Booleans:
+    """Whether a cell holds a pure tone, as correlated at every lag as at the first.
 
     That is a hard target. Bartlett's formula would count it as a single pulse, and never let it be found.
-    All channels together may show it roughly, or any one of them clearly.
+    The mean of the channels' r, of size `together` (lag, range), may show it roughly; or any one channel's,
+    of `size` (lag, channel, range), clearly.
     """
-    first, least = size[0], size.min(axis=0)
     error = np.float32(1 / np.sqrt(fewest_pairs))
-    spread = np.sqrt(np.maximum(first - first**2, 0)) * error
-    clearly = (least > 4 * error) & (first - least < 0.01 + spread)
-    roughly = (least.mean(axis=0) > 3 * error) & ((first - least - 2 * spread).mean(axis=0) < 0.08)
-    return np.asarray(clearly.any(axis=0) | roughly)
+
+    def flat(sizes: Floats, level: float, slack: float, spreads: float) -> Booleans:
+        first, least = sizes[0], sizes.min(axis=0)
+        spread = np.sqrt(np.maximum(first - first**2, 0)) * error
+        return np.asarray((least > level * error) & (first - least < slack + spreads * spread))
+
+    return np.asarray(flat(size, 4, 0.01, 1).any(axis=0) | flat(together, 2.8, 0.1, 2))

@@ -7,6 +7,9 @@ import pytest
 
 from hil.cli import main
 
+# Tests run side by side, and idle BLAS threads spin. The processes that they start inherit this.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 
 

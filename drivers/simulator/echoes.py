@@ -179,7 +179,8 @@ class _CloudEchoes:
         self._amplitude = math.sqrt(10 ** (cloud.snr_db / 10) / link.energy / in_one_bin)
         corners_m = np.array([self._near_m, self._near_m + self._depth_m]).repeat(2)
         self._extent = link.extent(echo_paths_m(scene.offsets_m, corners_m, np.tile(cloud.azimuth_deg, 2)))
-        width = min(abs(link.doppler_cycles(cloud.width_m_s)), 0.5)  # which is white already
+        width = abs(link.doppler_cycles(cloud.width_m_s))
+        self._white = width >= 0.5
         self._lifetime = 1 / (2 * math.sqrt(2) * math.pi * width) if width else None
         self._generations: dict[int, Complexes] = {}
 
@@ -198,7 +199,9 @@ class _CloudEchoes:
             return
         pulses = first_pulse + np.arange(len(samples))
         numbers, envelopes = range(1), np.ones((len(pulses), 1))
-        if self._lifetime:
+        if self._white:
+            numbers, envelopes = range(first_pulse, first_pulse + len(pulses)), np.eye(len(pulses))
+        elif self._lifetime:
             times = pulses / (self._lifetime * _GENERATION_STEP)
             reach = _LIFETIME_REACH / _GENERATION_STEP
             numbers = range(math.ceil(times[0] - reach), math.floor(times[-1] + reach) + 1)

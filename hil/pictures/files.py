@@ -9,10 +9,11 @@ from hil.opening import is_products, products_of, scratch_products, warn_of_unus
 from hil.pictures.doppler import plot_doppler
 from hil.pictures.figures import Choice, plot_products
 from hil.pictures.subject import missing_dwell
-from hil.reprocessing.parts import Job, Part, process_parts
+from hil.reprocessing.parts import Job, run_dwells
 from hil.reprocessing.runs import Run, find_runs
 from recordings.capture import Capture
 from recordings.output import claim_output
+from recordings.products import writing_products
 
 
 def plot_file(
@@ -45,10 +46,11 @@ def _plot_one_dwell(path: Path, out: Path, choice: Choice, overlay: Overlay) -> 
     (run,) = find_runs([path], overlay)
     number = _dwell_number(run, choice.dwell)
     with scratch_products(out) as products:
-        job, part = Job.of([run], products), Part(0, number, number + 1)
-        job.folder.mkdir()
-        process_parts(job, [part])
-        return plot_products(job.path(part), out, path.name, choice, run.events)
+        job = Job.of([run], products)
+        with writing_products(products, job.header) as writer:
+            for dwell in run_dwells(run, job.chains(0), range(number, number + 1), set()):
+                writer.write(dwell)
+        return plot_products(products, out, path.name, choice, run.events)
 
 
 def _dwell_number(run: Run, wanted: int | None) -> int:

@@ -86,7 +86,7 @@ def test_array_figures(array):
     assert plan["blind_range_m"] == pytest.approx(1500, rel=1e-3)
     assert plan["unambiguous_range_m"] == pytest.approx(75_000, rel=1e-3)
     assert plan["stream_bytes_s"] == 2 * 62.5e6 * 4
-    assert plan["recording_bytes_s"] == pytest.approx(2 * 62.5e6 * 4 * 110 / 500, rel=0.02)
+    assert plan["recording_bytes_s"] == pytest.approx(2 * 4 * 2000 * (62.5e6 * 110e-6 + 320), rel=0.02)
     verdict = " ".join(plan["verdict"])
     assert "cannot see rain that fills the beam" in verdict
     assert "It sees a compact cell" in verdict

@@ -43,9 +43,9 @@ def test_a_nan_spoils_only_its_own_pulse():
     np.testing.assert_allclose(found.power, 1, rtol=0.02)
 
 
-def counted(series):
+def counted(series, span=None):
     """`series` is (pulse, channel, cell)."""
-    lags = pulse_lags(len(series))
+    lags = pulse_lags(span or len(series))
     products = np.array([(series[lag:] * series[: len(series) - lag].conj()).mean(axis=0) for lag in lags])
     coherence = abs((series[:, 0] * series[:, 1].conj()).mean(axis=0)) ** 2 / products[0].real.prod(axis=0)
     return effective_pulses(products, coherence, lags, len(series) - lags, len(series), 0.0)
@@ -69,6 +69,11 @@ def test_noise_and_a_steady_tone_keep_all_their_pulses():
         assert (
             np.mean(counted(noise + amplitude * np.exp(0.9j * np.arange(256))[:, None, None]) == 256) > 0.99
         )
+
+
+def test_a_tone_is_still_one_when_a_gap_leaves_its_longest_lag_few_pairs():
+    series = gaussian(np.random.default_rng(6), 34, 3, 500) + 6 * np.exp(0.9j * np.arange(34))[:, None, None]
+    assert np.mean(counted(series, span=64) == 34) > 0.99
 
 
 def test_noise_meter_finds_delayed_crosstalk_beside_dc():

@@ -1,4 +1,4 @@
-"""Files of every format version that has been released. They are never regenerated; a new version adds one."""
+"""Files of every released format version. They are never regenerated; a new version adds one."""
 
 from pathlib import Path
 
