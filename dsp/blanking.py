@@ -64,7 +64,8 @@ def _interfered(change: Floats, samples: int) -> Booleans:
     # lower quartile takes over where interference is so frequent that it holds the upper one.
     swing = np.minimum(16 * (high - median), 32 * (median - low))
     noise = median / np.sqrt(np.append(np.full(segments, samples / segments), samples))
-    return np.asarray((own > median + np.maximum(swing, _NOISE_SPREADS * noise)).any(axis=1) & median.all())
+    hit = (own > median + np.maximum(swing, _NOISE_SPREADS * noise)) & (median > 0)
+    return np.asarray(hit.any(axis=1))
 
 
 @kernel

@@ -16,6 +16,8 @@ from dsp.jit import kernel
 from dsp.pulses import Acquisition, components, zero_level
 from dsp.simd import LANES, complex_product, load, padded, store
 
+_SEGMENT_SAMPLES = 4096
+_GUARD_SAMPLES = 16  # for the ringing of a filter that is shifted by part of a sample
 _PAD = 24  # samples: three cache lines
 _BATCH_SAMPLES = 131_072
 
@@ -24,13 +26,17 @@ _BATCH_SAMPLES = 131_072
 class MatchedFilter:
     """The filter of each stream, with zero range, the calibration and the stream's shift folded in.
 
-    It takes the `samples` of each record to `width` bins, `stride` samples apart, in units of full scale.
+    It takes the `samples` of each record to `width` bins, `stride` samples apart, in units of full scale. A
+    long record goes through in overlapping segments, since short FFTs stay in cache: each gives `hop` bins,
+    and the first starts at the sample `origin`.
     """
 
     spectra: Complexes
     """(stream, frequency)"""
     stream_channel: Integers
     samples: slice
+    origin: int
+    hop: int
     stride: int
     width: int
     whole: Booleans
@@ -57,32 +63,42 @@ class MatchedFilter:
             max(high - low, width * bins.stride, 8 * LANES)
         )  # so a whole number of vectors
         samples = slice(min(max(low, 0), record - 1), max(min(high, record), 1))
+        origin, hop = low, width
+        overlap = high - low - (width - 1) * bins.stride + 2 * _GUARD_SAMPLES
+        segment = max(_SEGMENT_SAMPLES, 1 << (6 * (overlap + 2 * lags.margin * bins.stride)).bit_length())
+        if length > 1.5 * segment:
+            origin, hop, length = low - _GUARD_SAMPLES, (segment - overlap) // bins.stride, segment
 
-        advance = np.exp(2j * np.pi * np.fft.fftfreq(length) * (starts - samples.start)[:, None])
+        advance = np.exp(2j * np.pi * np.fft.fftfreq(length) * (starts - origin)[:, None])
         scale = response.gain[lags.stream_channel, None] * length * acquisition.full_scale
         spectra = np.fft.fft(reference, length).conj() * advance / scale
         lag = nearest[:, None] + np.arange(width) * bins.stride
         whole = (lag >= -1) & (lag <= record - len(reference) + 1)
-        return cls(spectra.astype(np.complex64), lags.stream_channel, samples, bins.stride, width, whole)
+        return cls(
+            spectra.astype(np.complex64), lags.stream_channel, samples, origin, hop, bins.stride, width, whole
+        )
 
 
 class Compressor:
     """Applies a matched filter. It owns its buffers, so each thread needs its own."""
 
     def __init__(self, matched: MatchedFilter) -> None:
-        streams, length = matched.spectra.shape
-        channels, batch = len(matched.whole), max(1, min(_BATCH_SAMPLES // (streams * length), 32))
+        (streams, length), channels = matched.spectra.shape, len(matched.whole)
         self._matched = matched
+        self._starts = matched.origin + np.arange(0, matched.width, matched.hop) * matched.stride
+        segments = len(self._starts)
+        batch = max(1, min(_BATCH_SAMPLES // (segments * streams * length), 32))
         # Rows a power of two apart would evict each other from the cache.
-        echoes, spectra = (fft.aligned(batch * streams, length + _PAD) for _ in range(2))
-        samples = echoes[: batch * channels]
-        self.forward = fft.plan(samples[:, :length], spectra[: batch * channels, :length])
+        echoes, spectra = (fft.aligned(batch * segments * streams, length + _PAD) for _ in range(2))
+        samples = echoes[: batch * segments * channels]
+        self.forward = fft.plan(samples[:, :length], spectra[: len(samples), :length])
         self.inverse = fft.plan(spectra[:, :length], echoes[:, :length], inverse=True)
-        self._samples = samples.view(np.float32).reshape(batch, channels, -1)
+        self._samples = samples.view(np.float32).reshape(batch, segments, channels, -1)
         self._spectra, self._filters = spectra.view(np.float32), matched.spectra.view(np.float32)
-        self._echoes = self._cells = echoes.reshape(batch, streams, -1)
-        if matched.stride > 1:
-            self._cells = fft.aligned(batch * streams, padded(matched.width)).reshape(batch, streams, -1)
+        self._echoes = echoes.reshape(batch, segments, streams, -1)
+        self._gathered = matched.stride > 1 or segments > 1
+        cells = fft.aligned(batch * streams, padded(segments * matched.hop)) if self._gathered else echoes
+        self._cells = cells.reshape(batch, streams, -1)
 
     def batches(self, iq: Array, pulses: Integers) -> Iterator[Complexes]:
         """`iq[pulses]` compressed, some at a time, as (pulse, stream, bin). Each overwrites the one before.
@@ -90,28 +106,50 @@ class Compressor:
         Bins beyond the filter's `width` mean nothing.
         """
         matched, raw, zero = self._matched, components(iq), np.float32(zero_level(iq.dtype))
-        start, stop, channels = matched.samples.start, matched.samples.stop, iq.shape[1]
+        low, high, hop = matched.samples.start, matched.samples.stop, matched.hop
         for first in range(0, len(pulses), len(self._samples)):
             some = pulses[first : first + len(self._samples)]
-            _convert(raw, some, start, stop, zero, self._samples)
+            _convert(raw, some, self._starts, low, high, zero, self._samples)
             self.forward.execute()
-            _multiply(self._spectra, self._filters, matched.stream_channel, channels)
+            _multiply(self._spectra, self._filters, matched.stream_channel, iq.shape[1])
             self.inverse.execute()
-            if matched.stride > 1:
-                self._cells[..., : matched.width] = self._echoes[..., :: matched.stride][..., : matched.width]
+            if self._gathered:
+                _gather(self._echoes, matched.stride, hop, self._cells)
             yield self._cells[: len(some)]
 
 
 @kernel
-def _convert(raw: Array, pulses: Integers, start: int, stop: int, zero: np.float32, samples: Array) -> None:
-    count = 2 * (stop - start)
+def _convert(
+    raw: Array, pulses: Integers, starts: Integers, low: int, high: int, zero: np.float32, samples: Array
+) -> None:
+    """Fill (pulse, segment, channel, 2·sample) from each of `starts` on; zero outside `low` to `high`."""
     for row in range(len(pulses) - 1, -1, -1):  # backwards, so that the FFT starts on what is still in cache
-        for channel in range(raw.shape[1]):
-            source, target = raw[pulses[row], channel, 2 * start :], samples[row, channel]
-            for i in range(count):
-                target[i] = np.float32(source[i]) - zero
-            target[count:] = 0
+        for segment in range(len(starts)):
+            skipped = min(2 * max(low - starts[segment], 0), samples.shape[3])
+            count = max(min(2 * (high - starts[segment]), samples.shape[3]) - skipped, 0)
+            for channel in range(raw.shape[1]):
+                source = raw[pulses[row], channel, 2 * max(starts[segment], low) :]
+                samples[row, segment, channel, :skipped] = 0
+                target = samples[row, segment, channel, skipped:]
+                for i in range(count):
+                    target[i] = np.float32(source[i]) - zero
+                target[count:] = 0
     samples[len(pulses) :] = 0
+
+
+@kernel
+def _gather(echoes: Array, stride: int, hop: int, cells: Array) -> None:
+    """The bins of each (pulse, segment, stream, sample), end to end."""
+    for row in range(len(echoes)):
+        for segment in range(echoes.shape[1]):
+            for stream in range(echoes.shape[2]):
+                source, target = echoes[row, segment, stream], cells[row, stream, segment * hop :]
+                if stride == 1:  # a constant step vectorises
+                    for i in range(hop):
+                        target[i] = source[i]
+                else:
+                    for i in range(hop):
+                        target[i] = source[i * stride]
 
 
 @kernel

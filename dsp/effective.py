@@ -19,23 +19,37 @@ def effective_pulses(
     Products are taken between different channels, whose errors are independent, so that noise adds no bias;
     what they do share, by their mean |ρ|² `coherence` (range,), is taken off.
     """
-    channels, pulses = autocorrelation.shape[1], int(pairs[0])
-    ordered_pairs = channels * (channels - 1)
     counted = np.flatnonzero(pairs[1:]) + 1
+    result = np.full(autocorrelation.shape[2], float(freedom))
     if len(counted) == 0:
-        return np.full(autocorrelation.shape[2], float(freedom))
-    power = autocorrelation[0].real
-    r = autocorrelation[counted] * (1 / np.where(power > 0, power, np.inf))
-    own, total = r.real**2 + r.imag**2, r.sum(axis=1)
-    products = (total.real**2 + total.imag**2 - own.sum(axis=1)) / ordered_pairs
+        return result
+    scale = 1 / np.where(autocorrelation[0].real > 0, autocorrelation[0].real, np.inf)
+    # Most cells hold noise, which shows at the first lag already.
+    cells = np.flatnonzero(
+        _between_channels(autocorrelation[counted[:1]] * scale)[0] > (1 + coherence) / pairs[0]
+    )
+    r = autocorrelation[:, :, cells][counted] * scale[:, cells]
+    result[cells] /= _inflation(r, coherence[cells], lags[counted], pairs[counted], int(pairs[0]), notch)
+    return result
 
+
+def _between_channels(r: Complexes) -> Floats:
+    """Mean of r_a·conj(r_b) over the pairs of different channels of (lag, channel, range)."""
+    total, channels = r.sum(axis=1), r.shape[1]
+    every = total.real**2 + total.imag**2
+    return np.asarray((every - (r.real**2 + r.imag**2).sum(axis=1)) / (channels * (channels - 1)))
+
+
+def _inflation(
+    r: Complexes, coherence: Floats, lags: Integers, pairs: Integers, pulses: int, notch: float
+) -> Floats:
+    """How many pulses make one independent one, from the normalised autocorrelation at lags from 1 on."""
+    channels, products, mean = r.shape[1], _between_channels(r), r.mean(axis=1)
     # The trapezium rule in log(lag), which is all but exact on a Gaussian.
-    weights = np.maximum(lags[counted] * np.log(2), 0.9) * pairs[counted] / pulses
-    inflation = np.ones(products.shape[1])
-    going = products[0] > (1 + coherence) / pulses
-    first = np.where(going, products[0], 0)
-    noise = 3 / pulses / np.sqrt(ordered_pairs)
-    for weight, product, count in zip(weights, products, pairs[counted], strict=True):
+    weights = np.maximum(lags * np.log(2), 0.9) * pairs / pulses
+    inflation, going, first = np.ones(r.shape[2]), np.ones(r.shape[2], bool), products[0]
+    noise = 3 / pulses / np.sqrt(channels * (channels - 1))
+    for weight, product, count in zip(weights, products, pairs, strict=True):
         shared = coherence * inflation * (1 - product) / count
         inflation += 2 * weight * (product - shared) * going
         # The first lag that is lost in the noise is the last one counted: dropping it would bias the sum.
@@ -44,14 +58,12 @@ def effective_pulses(
 
     # A notch inside the spectrum leaves a long, low tail in the autocorrelation, which the sum stopped short
     # of. Its size follows from the spectrum's height at zero velocity, taken to be that of a Gaussian.
-    narrowness = 1 + (inflation - 1) / np.where(first > 0, first, 1)
-    at_rest = 2 * first * narrowness**2 * np.exp(-((np.angle(total[0]) * narrowness) ** 2) / np.pi)
+    narrowness = 1 + (inflation - 1) / first
+    at_rest = 2 * first * narrowness**2 * np.exp(-((np.angle(mean[0]) * narrowness) ** 2) / np.pi)
     tail = notch * at_rest
     inflation += _NOTCH_TAIL * tail * (1 + _WIDE_NOTCH * tail / inflation)
-    sound = pairs[counted] >= pairs[counted].max() / 3  # gaps may leave a lag with few pairs
-    together = np.abs(total[sound]) / channels
-    steady = _steady(np.sqrt(own[sound]), together, int(pairs[counted][sound].min()))
-    return np.asarray(np.where(steady, freedom, freedom / inflation))
+    sound = pairs >= pairs.max() / 3  # gaps may leave a lag with few pairs
+    return np.where(_steady(np.abs(r[sound]), np.abs(mean[sound]), int(pairs[sound].min())), 1, inflation)
 
 
 def _steady(size: Floats, together: Floats, fewest_pairs: int) -> Booleans:

@@ -46,6 +46,10 @@ def import_recording(
     if sigmf and split_ending(source)[1] != DATA:
         raise InputError(f"{sigmf} is SigMF, which states its own format. Leave out --format.")
     require_file(source)
+    if not overlay.table:
+        raise InputError(
+            f"{source} does not say how it was recorded. Give the rate and the chirp with --config."
+        )
     config = overlay.on("")
     samples = _plain_samples(source, raw_format, config)
     return _write(out, _header(source, samples, config, start_utc_ns), samples, progress)

@@ -28,6 +28,7 @@ from recordings.hdf5 import READ_ERRORS, SUPERBLOCK_BYTES, as_closed
 from recordings.output import whole_file
 
 _CHUNK_BYTES = 1 << 20
+_CACHED_BYTES = 250_000_000
 _TABLE_ROWS = 1024
 
 
@@ -101,7 +102,11 @@ class CaptureWriter:
     def sync(self) -> None:
         """Force what was flushed to the disk, so that it outlives a power cut. Any thread may call this."""
         with contextlib.suppress(ValueError):  # closed meanwhile
+            size = os.fstat(self._raw.fileno()).st_size
             os.fsync(self._raw.fileno())
+            if size > _CACHED_BYTES and hasattr(os, "posix_fadvise"):
+                # A long recording would push everything else out of memory, and fresh pages are slow to get.
+                os.posix_fadvise(self._raw.fileno(), 0, size, os.POSIX_FADV_DONTNEED)
 
     def close(self, stop_pulse: int = 0) -> None:
         """Finish the file. Pulses that are missing before `stop_pulse` become a last gap."""

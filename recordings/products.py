@@ -29,7 +29,7 @@ from recordings.products_format import (
 
 _BATCH_BYTES = 8_000_000
 _BATCH_DWELLS = 256
-_CHUNK_BYTES = 65_536
+_CHUNK_BYTES = 8192
 _HEADER_NUMBERS = ("channels", "prf_hz", "wavelength_m", "look_half_width_deg")
 _COORDINATES = {"dwell": "time", "look": "azimuth_deg", "range": "range_m"}
 _BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable."  # netCDF-4 looks for these words
@@ -55,7 +55,7 @@ class ProductsWriter:
             self._dataset(name)
         table = file.create_group("detections")
         self._columns = {
-            name: column.growing(table, name, (), 1024) for name, column in DETECTION_FIELDS.items()
+            name: column.growing(table, name, (), 256) for name, column in DETECTION_FIELDS.items()
         }
         self._events = EVENTS.growing(file.create_group("log"), "events", (), 4096)
 
@@ -73,7 +73,7 @@ class ProductsWriter:
         if name not in self._datasets:
             stored = DWELL_FIELDS[name]
             row = tuple(self._sizes[dimension] for dimension in stored.dimensions[1:])
-            rows = min(max(_CHUNK_BYTES // (4 * int(np.prod(row))), 1), 1024)
+            rows = min(max(_CHUNK_BYTES // (4 * int(np.prod(row))), 1), 256)
             blank = np.nan if stored.dtype.startswith("float") else 0
             self._datasets[name] = stored.growing(
                 self._file, name, row, rows, fillvalue=blank, fletcher32=True

@@ -5,16 +5,21 @@ from collections import deque
 from collections.abc import Iterator
 from typing import Generic, TypeVar
 
+from dsp.pulses import Acquisition
+
 Item = TypeVar("Item")
 
 _IDLE_S = 0.02
+_MOST_BYTES = 400_000_000
 
 
 class Backlog(Generic[Item]):
     """Items that have no size, such as events, always fit."""
 
-    def __init__(self, capacity_bytes: int) -> None:
-        self._capacity, self._bytes = capacity_bytes, 0
+    def __init__(self, seconds: float, acquisition: Acquisition) -> None:
+        """It holds so long a stretch of these pulses, as far as memory allows."""
+        self._capacity = min(seconds * acquisition.prf_hz * acquisition.pulse_bytes, _MOST_BYTES)
+        self._bytes = 0
         self._items: deque[tuple[Item, int]] = deque()
         self._changed = threading.Condition()
         self._closed = False

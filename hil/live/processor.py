@@ -1,6 +1,8 @@
 """The thread that processes a run's pulses and writes its products."""
 
 import logging
+import os
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -22,7 +24,8 @@ from recordings.products_format import Dwell, ProductsHeader
 
 log = logging.getLogger("fixedbeam")
 
-_BACKLOG_BYTES = 128_000_000
+_BACKLOG_S = 2.0
+_NICENESS = 5  # the radio and the recorder go first
 _RESERVE_BYTES = 50_000_000  # to finish the products file in
 
 
@@ -32,7 +35,7 @@ class Processor:
     def __init__(
         self, chains: Chains, header: ProductsHeader, out: Path | None, show: Callable[[Dwell], None]
     ) -> None:
-        self.backlog: Backlog[PulseBlock | Event] = Backlog(_BACKLOG_BYTES)
+        self.backlog: Backlog[PulseBlock | Event] = Backlog(_BACKLOG_S, chains.current().acquisition)
         self.tally = Tally()
         self.error: BaseException | None = None
         self.load = 0.0
@@ -49,6 +52,8 @@ class Processor:
         self._thread.join()
 
     def _run(self) -> None:
+        if sys.platform == "linux":  # where this is per thread, and new threads inherit it
+            os.nice(_NICENESS)
         try:
             with ExitStack() as stack:
                 if self._out:

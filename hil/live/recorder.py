@@ -18,7 +18,7 @@ from recordings.hdf5 import READ_ERRORS
 
 log = logging.getLogger("fixedbeam")
 
-_BACKLOG_BYTES = 96_000_000
+_BACKLOG_S = 0.7  # with the time between flushes, under the second that a crash may cost
 
 
 def part_path(first: Path, part: int) -> Path:
@@ -50,7 +50,7 @@ class Recorder:
     def __init__(
         self, path: Path, header: CaptureHeader, settings: RecordingSection, pulses_per_dwell: int
     ) -> None:
-        self.backlog: Backlog[PulseBlock | Event | Switch] = Backlog(_BACKLOG_BYTES)
+        self.backlog: Backlog[PulseBlock | Event | Switch] = Backlog(_BACKLOG_S, header.acquisition)
         self.files: list[Path] = []
         self.failure: str | None = None
         """Why the recording stopped before its time."""

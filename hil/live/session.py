@@ -10,6 +10,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import ExitStack
 from dataclasses import asdict, dataclass, replace
 from datetime import UTC, datetime
+from functools import partial
 from pathlib import Path
 from typing import Any, Self
 
@@ -290,12 +291,13 @@ class Session:
         calibration, epoch = self._calibrate()
         layout = Layout.of(self.config, self._acquisition, calibration.zero_range)
         layout.warn_if_short(self.config)
-        station.while_draining(Chain(self.config, self._acquisition, calibration, layout).warm_up)
+        chains = Chains(partial(changed, self.config), self._acquisition, calibration, layout)
+        station.while_draining(lambda: chains.current().warm_up(chains.current().threads))
         self._radio_before = station.radio.status()
         block = station.read()
         origin = int(block.pulse_index[0])
         router, processor = self._open(
-            calibration, layout, utc_now_s(self._gps) - len(block) / self._acquisition.prf_hz
+            chains, layout, utc_now_s(self._gps) - len(block) / self._acquisition.prf_hz
         )
         stop = round(request.duration_s * self._acquisition.prf_hz) if request.duration_s else sys.maxsize
         resume = watch_at = 0
@@ -321,7 +323,7 @@ class Session:
                 watch_at = int(block.pulse_index[0]) + max(1, round(self._acquisition.prf_hz))
             block = station.read()
 
-    def _open(self, calibration: Calibration, layout: Layout, utc_s: float) -> tuple[Router, Processor]:
+    def _open(self, chains: Chains, layout: Layout, utc_s: float) -> tuple[Router, Processor]:
         """Start the recorder and the processing, for a run whose pulse 0 came at `utc_s`."""
         config, request = self.config, self._request
         acquisition = replace(self._acquisition, start_utc_ns=round(utc_s * 1e9))
@@ -330,7 +332,7 @@ class Session:
         header = CaptureHeader(acquisition, config.as_toml(), uuid.uuid4().hex)
         self._recorder = Recorder(path, header, config.recording, dwell)
         self.header = layout.header(config, acquisition)
-        chains = Chains(lambda changes: changed(config, changes), acquisition, calibration, layout)
+        chains.begin(acquisition.start_utc_ns)
         self._processor = Processor(chains, self.header, request.out, self._show)
         self._router = router = Router(self._recorder, self._processor, dwell, wait=self._station.waits)
         router.record = self._record

@@ -1,8 +1,9 @@
 """The processing of one configuration and one calibration: spans in, a dwell out."""
 
 import os
-import threading
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+from queue import Empty, SimpleQueue
 from typing import Any
 
 import numpy as np
@@ -56,7 +57,7 @@ class Chain:
         )
         thread_bytes = span * (cell_bytes + acquisition.pulse_bytes) + 16 * entries
         self.threads = processing.threads or max(1, min(_cores(), _THREADS_BYTES // thread_bytes))
-        self._summers = threading.local()
+        self._idle: SimpleQueue[SpanSummer] = SimpleQueue()
 
         self._inner = slice(looks.margin, looks.margin + bins.count)
         self._usable: Booleans = np.array(
@@ -78,10 +79,13 @@ class Chain:
 
     def sum(self, block: PulseBlock) -> Sums:
         """The sums of one span's pulses."""
-        if not hasattr(self._summers, "own"):
-            self._summers.own = SpanSummer(self.plan)
-        summer: SpanSummer = self._summers.own
-        return summer.sum(block)
+        try:
+            summer = self._idle.get_nowait()
+        except Empty:
+            summer = SpanSummer(self.plan)
+        sums = summer.sum(block)
+        self._idle.put(summer)
+        return sums
 
     def finish(self, sums: Sums, dwell_index: int) -> Dwell:
         """The dwell that all its spans' sums make."""
@@ -110,11 +114,16 @@ class Chain:
             **values,
         )
 
-    def warm_up(self) -> None:
-        """Compile the loops and plan the FFTs, which takes seconds the first time on a machine."""
-        shape, index = (2, *self.acquisition.pulse_shape), np.arange(min(2, self.plan.span))
-        iq = np.zeros(shape, self.acquisition.sample_type)[index]
-        self.finish(SpanSummer(self.plan).sum(PulseBlock(iq, index, index)), 0)
+    def warm_up(self, threads: int = 1) -> None:
+        """Compile the loops, plan the FFTs and touch the buffers, which takes seconds the first time."""
+        ends = np.unique([0, self.plan.span - 1])
+        block = PulseBlock(
+            np.zeros((len(ends), *self.acquisition.pulse_shape), self.acquisition.sample_type), ends, ends
+        )
+        for _ in range(threads):
+            summer = SpanSummer(self.plan)
+            self.finish(summer.sum(block), 0)
+            self._idle.put(summer)
 
     def _clutter_db(self, sums: Sums) -> Any:
         if not self.plan.clutter_order:
@@ -159,6 +168,10 @@ class Chains:
         self._configure, self._acquisition, self._layout = configure, acquisition, layout
         self._state: dict[str, Mapping[str, Any]] = {"calibration": calibration.as_json(), "settings": {}}
         self._chain: Chain | None = None
+
+    def begin(self, start_utc_ns: int) -> None:
+        """Set the time of pulse 0, which a live run knows only once its chain is ready."""
+        self._acquisition = self.current().acquisition = replace(self._acquisition, start_utc_ns=start_utc_ns)
 
     def apply(self, event: Event) -> bool:
         """Take in an event, and say whether it changed anything."""

@@ -7,7 +7,7 @@ from dsp import Chirp, fft
 from dsp.calibration import ChannelResponse
 from dsp.cells import LookLags, RangeBins
 from dsp.chirp import peak_sidelobe, point_response
-from dsp.compression import MatchedFilter
+from dsp.compression import Compressor, MatchedFilter
 from dsp.covariance import beam_power, unpacked
 from dsp.geometry import ArrayGeometry
 from dsp.pulses import Acquisition, PulseBlock
@@ -57,6 +57,26 @@ def test_covariance_is_that_of_a_plain_correlation(channels, sample_type, bandwi
     for packed in (fast.covariance(iq), fast.sum(PulseBlock(iq, index, index)).covariance):
         np.testing.assert_allclose(unpacked(packed[0]), expected, atol=2e-5 * abs(expected).max())
     assert bins.step_m <= C / (2 * bandwidth)
+
+
+@pytest.mark.parametrize("bandwidth", [8e6, 1e6])
+@pytest.mark.parametrize("zero_range", [7, 7.4])
+def test_a_long_record_goes_through_in_segments(bandwidth, zero_range):
+    waveform = Chirp(bandwidth, 30e-6).samples(RATE)
+    acquisition = Acquisition(RATE, 5.8e9, 2, 15_000, 15_000, waveform, "complex64", 1.0)
+    bins = RangeBins.covering(acquisition, bandwidth, zero_range, min_range_m=0)
+    lags = LookLags.of(ArrayGeometry((0, 0.02), 5.8e9, bandwidth, 60), np.zeros(1), bins, 0.0)
+    matched = MatchedFilter.of(acquisition, "hamming", bins, lags, zero_range, ChannelResponse.matched(2))
+    iq = gaussian(np.random.default_rng(4), 3, 2, 15_000)
+    iq[..., :7] = 0
+    advance = np.exp(2j * np.pi * np.fft.fftfreq(32_768) * zero_range)
+    shifted = np.fft.ifft(np.fft.fft(iq, 32_768) * advance)[..., :15_000]
+    expected = plainly_compressed(shifted, waveform)[..., :: bins.stride][..., : bins.count]
+    cells = np.concatenate(
+        [some[..., : bins.count].copy() for some in Compressor(matched).batches(iq, np.arange(3))]
+    )
+    assert matched.spectra.shape[1] == 4096
+    np.testing.assert_allclose(cells, expected, atol=1e-3 * abs(expected).max())
 
 
 def test_clutter_filter_and_lag_products_across_gaps():

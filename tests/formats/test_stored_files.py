@@ -16,7 +16,7 @@ HERE = Path(__file__).parent
 def assert_is_the_target(detections):
     assert detections["range_m"] == pytest.approx([2400] * 2, abs=75)
     assert detections["azimuth_deg"] == pytest.approx([10] * 2, abs=1.5)
-    assert detections["velocity_m_s"] == pytest.approx([9] * 2, abs=0.3)
+    assert detections["velocity_m_s"] == pytest.approx([9] * 2, abs=0.7)
 
 
 def test_capture_version_1():

@@ -99,7 +99,7 @@ def slowed(monkeypatch, owner, name):
 
 
 def test_a_slow_disk_gives_counted_gaps_that_a_replay_has_too(tmp_path, cli, monkeypatch):
-    monkeypatch.setattr(recorder, "_BACKLOG_BYTES", 1_000_000)
+    monkeypatch.setattr(recorder, "_BACKLOG_S", 0.05)
     slowed(monkeypatch, CaptureWriter, "write")
     summary = simulate(tmp_path, {"scene": {"pace": "strict"}}, dwells=30, record=True)
     assert summary["lost_by_cause"] == {"slow disk": summary["lost_pulses"]} and summary["lost_pulses"] > 500
@@ -109,7 +109,7 @@ def test_a_slow_disk_gives_counted_gaps_that_a_replay_has_too(tmp_path, cli, mon
 
 
 def test_a_slow_detector_sheds_dwells_but_not_the_recording(tmp_path, cli, monkeypatch):
-    monkeypatch.setattr(processor, "_BACKLOG_BYTES", 3_000_000)
+    monkeypatch.setattr(processor, "_BACKLOG_S", 0.2)
     slowed(monkeypatch, Chain, "finish")
     summary = simulate(tmp_path, {"scene": {"pace": "strict"}}, dwells=40, record=True)
     assert summary["unprocessed_pulses"] == (40 - summary["dwells"]) * 64 > 0 == summary["lost_pulses"]
