@@ -8,11 +8,14 @@ apart, so rain that fills the beam is uncorrelated between them, and every detec
 
 import argparse
 import threading
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from dsp.calibration import ChannelResponse
 from dsp.pulses import joined
@@ -30,7 +33,7 @@ _TARGET = {"range_m": TARGET_M, "azimuth_deg": (0, 0), "snr_db": 6, "width_m_s":
 _RADAR = {
     "array": {"positions_m": [0, 1.034, 2.068]},
     "processing": {"max_range_m": 16500, "looks_deg": [0]},
-    "scene": {"pace": "free", "rain": [_TARGET], "seed": 1},
+    "scene": {"pace": "free", "leakage_dbfs": -30, "rain": [_TARGET], "seed": 1},
 }
 _UNTREATED = {"clutter_filter": False, "effective_pulses": False, "whitening": "off", "blanking": False}
 
@@ -124,7 +127,9 @@ def measure(effect: Effect, pfa: float, dwells: int) -> dict[tuple[str, str], Co
                 span, waiting = waiting.between(0, stop), waiting.between(stop, 2**62)
                 for how in ways:
                     own = chains[how, "optimal"].sum(span)
-                    sums[how] = sums[how].__iadd__(own) if how in sums else own
+                    if how in sums:
+                        own += sums[how]
+                    sums[how] = own
             for (how, kind), chain in chains.items():
                 dwell, count = chain.finish(sums[how], index), counts[how, kind]
                 count.false_alarms += int(dwell.detected[0, tested].sum())
@@ -134,31 +139,34 @@ def measure(effect: Effect, pfa: float, dwells: int) -> dict[tuple[str, str], Co
     return counts
 
 
+def _row(name: str, pfa: float, dwells: int) -> str:
+    # A long dwell is tried at a higher rate, to get as many false alarms in as much time.
+    rarer = 10 if EFFECTS[name].pulses > 256 else 1
+    pfa *= rarer
+    with threadpool_limits(1):
+        counts = measure(EFFECTS[name], pfa, dwells // rarer)
+    ratios = [
+        " / ".join(f"{counts[how, kind].ratio(pfa):.2f}" for how in ("live", "imported"))
+        for kind in DETECTOR_KINDS
+    ]
+    found = min(count.found / count.dwells for (how, _), count in counts.items() if how != "untreated")
+    first = [
+        name + (f" (at {pfa:g})" if rarer > 1 else ""),
+        f"{counts['untreated', 'optimal'].ratio(pfa):.3g}",
+    ]
+    return f"| {' | '.join([*first, *ratios, f'{found:.0%}'])} |"
+
+
 def main() -> None:
     """Print the table."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--pfa", type=float, default=1e-3)
-    parser.add_argument("--dwells", type=int, default=500)
-    parser.add_argument("--only", default="", help="effects whose name holds this text")
+    parser.add_argument("--dwells", type=int, default=400)
     options = parser.parse_args()
     print(f"| effect | untreated | {' | '.join(DETECTOR_KINDS)} | target found |\n{'|---' * 7}|")
-    for name, effect in EFFECTS.items():
-        if options.only not in name:
-            continue
-        # A long dwell is tried at a higher rate, to get as many false alarms in as much time.
-        rarer = 10 if effect.pulses > 256 else 1
-        pfa = options.pfa * rarer
-        counts = measure(effect, pfa, options.dwells // rarer)
-        ratios = [
-            " / ".join(f"{counts[how, kind].ratio(pfa):.2f}" for how in ("live", "imported"))
-            for kind in DETECTOR_KINDS
-        ]
-        found = min(count.found / count.dwells for (how, _), count in counts.items() if how != "untreated")
-        row = [
-            name + (f" (at {pfa:g})" if rarer > 1 else ""),
-            f"{counts['untreated', 'optimal'].ratio(pfa):.3g}",
-        ]
-        print(f"| {' | '.join([*row, *ratios, f'{found:.0%}'])} |", flush=True)
+    with ProcessPoolExecutor() as pool:
+        for row in pool.map(partial(_row, pfa=options.pfa, dwells=options.dwells), EFFECTS):
+            print(row, flush=True)
 
 
 if __name__ == "__main__":

@@ -142,7 +142,7 @@ def complex_product(typing: Any, first: Any, second: Any) -> Any:
     """Of interleaved I and Q."""
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        x, y, lanes, fused = *values, range(LANES), ("contract",)
+        (x, y), lanes, fused = values, range(LANES), ("contract",)
         straight = builder.fmul(x, _shuffled(builder, y, y, (k & ~1 for k in lanes)), flags=fused)
         turned = _shuffled(builder, x, x, (k ^ 1 for k in lanes))
         crossed = builder.fmul(turned, _shuffled(builder, y, y, (k | 1 for k in lanes)), flags=fused)

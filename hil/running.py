@@ -13,7 +13,8 @@ from typing import Any
 from dsp.errors import FixedbeamError, InputError
 from hil.commands.common import progress
 from hil.config.root import Config
-from hil.live.session import Request, Session
+from hil.live.acquirer import Request
+from hil.live.session import Session
 from hil.live.status import Status
 
 log = logging.getLogger("fixedbeam")

@@ -12,7 +12,8 @@ import tomli_w
 from hil import process
 from hil.config.load import Overlay, merged, validated
 from hil.importing import import_recording
-from hil.live.session import Request, Session
+from hil.live.acquirer import Request
+from hil.live.session import Session
 
 C = 299_792_458.0
 ROOT = Path(__file__).resolve().parents[1]

@@ -32,7 +32,7 @@ def command(
     """Run a simulated radar. Leaves capture.h5, products.h5 and quicklook.png."""
     from dsp.errors import InputError
     from hil.config.load import load_config
-    from hil.live.session import Request
+    from hil.live.acquirer import Request
     from hil.running import has_terminal, run_radar
     from hil.tally import summary_lines
     from recordings.output import claim_output

@@ -38,8 +38,8 @@ def command(
         raise InputError("--duration must be a positive number of seconds.")
     settings = load_config(config, overrides or ())
 
+    from hil.live.acquirer import Request
     from hil.live.recorder import later_parts
-    from hil.live.session import Request
     from hil.running import has_terminal, run_radar
     from hil.tally import summary_lines
     from recordings.output import claim_output

@@ -18,7 +18,7 @@ from recordings.hdf5 import READ_ERRORS
 
 log = logging.getLogger("fixedbeam")
 
-_BACKLOG_S = 0.7  # with the time between flushes, under the second that a crash may cost
+_BACKLOG_S = 4.0
 
 
 def part_path(first: Path, part: int) -> Path:

@@ -9,7 +9,8 @@ import pytest
 
 from hil.config.load import Overlay
 from hil.console import open_reel
-from hil.live.session import Request, Session
+from hil.live.acquirer import Request
+from hil.live.session import Session
 from recordings.capture import Capture
 from recordings.products import Products
 from tests.console.driving import live, paused_replay, piloted

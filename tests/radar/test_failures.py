@@ -11,7 +11,8 @@ import pytest
 
 from dsp import InputError
 from hil.live import processor, recorder
-from hil.live.session import Request, Session
+from hil.live.acquirer import Request
+from hil.live.session import Session
 from hil.processing.chain import Chain
 from recordings import Capture
 from recordings.capture_writer import CaptureWriter

@@ -1,0 +1,52 @@
+"""What happens during a run, on its way to the display and to the files."""
+
+import logging
+from collections import deque
+from collections.abc import Mapping
+from typing import Any
+
+from drivers.gps import Gps
+from hil.live.router import Router
+from hil.live.watch import utc_now_s
+from recordings.events import Event
+
+_SHOWN_EVENTS = 500
+_KEPT_WARNINGS = 100
+
+
+class Journal(logging.Handler):
+    """Stamps events with the time and the pulse. As a log handler, it makes the log's lines events too."""
+
+    def __init__(self) -> None:
+        super().__init__(logging.INFO)
+        self.events: deque[Event] = deque(maxlen=_SHOWN_EVENTS)
+        self.warnings: list[str] = []
+        self.gps: Gps | None = None
+        self._router: Router | None = None
+        self._early: list[Event] = []
+
+    def post(self, kind: str, data: Mapping[str, Any]) -> None:
+        """From any thread."""
+        event = Event(kind, self._router.next_pulse if self._router else 0, utc_now_s(self.gps), data)
+        if kind != "gps":
+            self.events.append(event)
+        if self._router:
+            self._router.post(event)
+        else:
+            self._early.append(event)
+
+    def connect(self, router: Router) -> None:
+        """Send on what has happened so far, and all that follows."""
+        self._router = router
+        for event in self._early:
+            router.post(event)
+
+    def emit(self, record: logging.LogRecord) -> None:
+        text = record.getMessage()
+        if (
+            record.levelno >= logging.WARNING
+            and text not in self.warnings
+            and len(self.warnings) < _KEPT_WARNINGS
+        ):
+            self.warnings.append(text)
+        self.post("log", {"level": record.levelname.lower(), "text": text})
