@@ -44,6 +44,8 @@ def remove_clutter(cells: Array, stream: int, basis: Array, fitted: Array, low: 
                     left = load(cells, at) - a * spread(one[p]) - b * spread(two[p]) - c * spread(three[p])
                     store(cells, at, left)
                     prefetch(cells, at + to_stream)  # what lies next in memory is filtered next
-                for k, coefficient in enumerate((a, b, c)):
-                    if term + k <= last:
-                        store(fitted[term + k, stream], 2 * strip + half, coefficient)
+                # In this order, a term that is not there is overwritten.
+                at, to_term = stream * fitted.shape[2] + 2 * strip + half, steps(fitted)[0]
+                store(fitted, at + min(term + 2, last) * to_term, c)
+                store(fitted, at + min(term + 1, last) * to_term, b)
+                store(fitted, at + term * to_term, a)

@@ -5,7 +5,7 @@ import numpy as np
 from dsp.arrays import Booleans, Complexes, Floats, Integers
 
 # Both were fitted on simulated Gaussian spectra at rest, 0.01 to 0.1 of the PRF wide.
-_NOTCH_TAIL = 0.65  # the part of the notch's own autocorrelation that lies beyond the lags summed
+_NOTCH_TAIL = 0.75  # the part of the notch's own autocorrelation that lies beyond the lags summed
 _WIDE_NOTCH = 2.0  # what is left of a spectrum little wider than the notch is two humps, narrower still
 
 

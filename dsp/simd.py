@@ -81,6 +81,17 @@ def store(typing: Any, array: Any, index: Any, vector: Any) -> Any:
 
 
 @_instruction
+def store_past_cache(typing: Any, array: Any, index: Any, vector: Any) -> Any:
+    """To a whole cache line of a float32 array, which then need not be fetched first."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        stored = builder.store(values[2], _address(context, builder, signature, values), align=64)
+        stored.set_metadata("nontemporal", builder.module.add_metadata([_INT(1)]))
+
+    return types.void(array, types.intp, _VECTOR), build
+
+
+@_instruction
 def add_to(typing: Any, array: Any, index: Any, vector: Any) -> Any:
     """Add to a float64 array."""
 

@@ -18,7 +18,7 @@ from dsp.covariance import add_covariance, add_lag_products
 from dsp.jit import kernel
 from dsp.limits import LONGEST_SPAN
 from dsp.pulses import PulseBlock
-from dsp.simd import LANES, aligned_floats, load, padded, store
+from dsp.simd import LANES, aligned_floats, load, padded, store_past_cache
 
 _SHORTEST_SPAN = 16
 _SCATTERED_TOGETHER = 8
@@ -136,7 +136,7 @@ class SpanSummer:
         covariance, clutter = self._no_covariance(), self._no_covariance()
         lagged = np.zeros((len(plan.lags), channels, 2, padded(width)))
         _sweep(
-            tiles,
+            tiles.swapaxes(1, 2)[:, : len(present)],
             self._own,
             basis,
             fitted,
@@ -190,7 +190,7 @@ def _scatter(cells: Array, width: int, own: int, rows: Integers, tiles: Array) -
                     source = (pulse * streams + stream) * length + 2 * tile * own
                     target = ((tile * streams + stream) * height + rows[pulse]) * tile_length
                     for i in range(0, min(tile_length, 2 * (width - tile * own)), LANES):
-                        store(tiles, target + i, load(cells, source + i))
+                        store_past_cache(tiles, target + i, load(cells, source + i))
 
 
 @kernel
@@ -205,10 +205,10 @@ def _sweep(
     group_start: Integers,
     covariance: Floats,
 ) -> None:
-    """Filter and sum a span a tile at a time, so that it comes from memory only once."""
+    """Filter and sum (tile, pulse, stream, 2·bin) a tile at a time, so that it comes from memory once."""
     channels, width, bins = lagged.shape[1], lagged.shape[3], covariance.shape[3]
     for number in range(len(tiles)):
-        tile, low = tiles[number].transpose(1, 0, 2)[: basis.shape[1]], number * own
+        tile, low = tiles[number], number * own
         for stream in range(tile.shape[1]):
             remove_clutter(tile, stream, basis, fitted, low, min(low + tile.shape[2] // 2, width))
             if stream < channels:

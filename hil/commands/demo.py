@@ -17,7 +17,7 @@ array.positions_m = [0, 0.026, 0.052, 0.078]
 reflectivity.radar_constant_db = 140
 recording.warn_disk_s = 30
 """
-_HEADLESS_DWELLS, _CONSOLE_DWELLS = 24, 120
+_HEADLESS_DWELLS, _CONSOLE_DWELLS = 16, 120
 
 
 def command(

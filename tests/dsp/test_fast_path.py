@@ -79,22 +79,23 @@ def test_a_long_record_goes_through_in_segments(bandwidth, zero_range):
     np.testing.assert_allclose(cells, expected, atol=1e-3 * abs(expected).max())
 
 
-def test_clutter_filter_and_lag_products_across_gaps():
+@pytest.mark.parametrize("order", [2, 3, 4, 5])
+def test_clutter_filter_and_lag_products_across_gaps(order):
     random = np.random.default_rng(2)
-    fast, plan, bins, waveform = summer(2, order=3)
+    fast, plan, bins, waveform = summer(2, order=order)
     index = np.sort(random.choice(80, 61, replace=False))
     ground = 1000 * gaussian(random, 2, 700) * (1 + index / 500)[:, None, None]
     iq = (gaussian(random, 61, 2, 700) + ground).astype(np.complex64)
     sums = fast.sum(PulseBlock(iq, index + 800, index))
 
     cells = plainly_compressed(iq, waveform)[..., 7 + bins.first :][..., : bins.count]
-    fit = np.polynomial.polynomial.polyfit(index, cells.reshape(61, -1), 2)
+    fit = np.polynomial.polynomial.polyfit(index, cells.reshape(61, -1), order - 1)
     removed = np.polynomial.polynomial.polyval(index, fit).T.reshape(cells.shape)
     left = np.zeros((80, *cells.shape[1:]), complex)
     left[index] = cells - removed
     expected = np.einsum("par,pbr->rab", left, left.conj())
     np.testing.assert_allclose(unpacked(sums.covariance[0]), expected, atol=2e-3 * abs(expected).max())
-    assert (sums.pulses, sums.freedom) == (61, 58)
+    assert (sums.pulses, sums.freedom) == (61, 61 - order)
     for k, lag in enumerate(plan.lags):
         pairs = np.isin(index + lag, index).sum()
         product = (left[lag:] * left[: 80 - lag].conj()).sum(axis=0) / pairs
