@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 import h5py
 import numpy as np
@@ -24,7 +24,7 @@ from recordings.capture_format import (
 from recordings.capture_writer import whole_capture
 from recordings.events import decode_events
 from recordings.formats import CAPTURE, text_attribute
-from recordings.hdf5 import READ_ERRORS, damaged_header, open_hdf5
+from recordings.hdf5 import READ_ERRORS, OpenFile, damaged_header, open_hdf5
 
 _SCAN_ROWS = 1 << 18
 _BLOCK_BYTES = 8_000_000
@@ -46,7 +46,7 @@ class Damage:
         return f"{which} damaged or cut off, and skipped"
 
 
-class Capture:
+class Capture(OpenFile):
     """A capture, open for reading only. One that still grows is seen as it was on opening.
 
     `header` has the settings, `events` what happened, `closed` whether the writer finished it, and `damage`
@@ -156,16 +156,6 @@ class Capture:
                 progress(writer.pulses, self.pulses)
             writer.close(self.stop_pulse)
         return writer.pulses
-
-    def close(self) -> None:
-        """Release the file."""
-        self._file.close()
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        self.close()
 
 
 def _header(file: h5py.File) -> CaptureHeader:

@@ -7,7 +7,7 @@ layout of the superblock and its checksum are those of the HDF5 file format spec
 import io
 import struct
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import h5py
 
@@ -22,6 +22,22 @@ READ_ERRORS = (OSError, KeyError, RuntimeError, ValueError)
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _ENDLESS = 2**60
 _WORD = 0xFFFFFFFF
+
+
+class OpenFile:
+    """A reader that holds an HDF5 file until it is closed, or its `with` block ends."""
+
+    _file: h5py.File
+
+    def close(self) -> None:
+        """Release the file."""
+        self._file.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
 
 
 def open_hdf5(path: Path, *, unfinished: bool = False) -> h5py.File:

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from os import PathLike
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 import h5py
 import numpy as np
@@ -15,7 +15,7 @@ from dsp.arrays import Array
 from dsp.errors import InputError
 from recordings.events import EVENTS, Event, decode_events, encode_events
 from recordings.formats import PRODUCTS, Field, append, text_attribute
-from recordings.hdf5 import READ_ERRORS, damaged_header, open_hdf5
+from recordings.hdf5 import READ_ERRORS, OpenFile, damaged_header, open_hdf5
 from recordings.output import whole_file
 from recordings.products_format import (
     ALWAYS_STORED,
@@ -144,7 +144,7 @@ def writing_products(path: Path, header: ProductsHeader) -> Iterator[ProductsWri
         writer._finish()
 
 
-class Products:
+class Products(OpenFile):
     """A products file, open for reading: a sequence of `Dwell`, with a `header` and `events`."""
 
     def __init__(self, path: str | PathLike[str]) -> None:
@@ -219,13 +219,3 @@ class Products:
     def detection_count(self) -> int:
         """Detections in the whole file."""
         return len(self._columns["dwell_row"])
-
-    def close(self) -> None:
-        """Release the file."""
-        self._file.close()
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        self.close()
