@@ -1,14 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo install test lint benchmarks
+.PHONY: demo install test lint pytest benchmarks
 
 demo: install
 	$(BIN)/fixedbeam demo --out demo --force
 
 install: .venv/all.installed
 
-test: lint
+test: lint pytest
+
+pytest: .venv/dev.installed
 	$(BIN)/pytest -n 3 --dist worksteal
 
 lint: .venv/dev.installed
@@ -25,5 +27,5 @@ $(BIN)/pip:
 	$(PYTHON) -m venv .venv
 
 .venv/%.installed: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --disable-pip-version-check --editable ".[$*]"
+	$(BIN)/pip install --quiet --no-compile --disable-pip-version-check --editable ".[$*]"
 	touch $@

@@ -55,9 +55,9 @@ def _interfered(change: Floats, samples: int) -> Booleans:
     if pulses < _FEWEST_PULSES:
         return np.zeros(pulses, bool)
     steps = np.column_stack([change[1:], change[1:].sum(axis=1)])
-    # A hit pulse differs from both of its neighbours; a clean one beside it differs from one only.
-    own = np.fmin(np.vstack([steps[1:2], steps]), np.vstack([steps, steps[-2:-1]]))
-    own[0], own[-1] = (np.where(steps[i] > 2 * steps[j], steps[i], 0) for i, j in ((0, 1), (-1, -2)))
+    # A hit pulse differs from both of its neighbours; a clean one beside it differs from one only. The
+    # first and the last have one neighbour, and go with it.
+    own = np.fmin(np.vstack([steps[:1], steps]), np.vstack([steps, steps[-1:]]))
     own[~np.isfinite(own)] = 0
     low, median, high = np.sort(own, axis=0)[[pulses // 4, pulses // 2, 3 * pulses // 4]].astype(float)
     # Rain makes the energy swing too, at worst exponentially, which passes either limit once in 100,000. The

@@ -18,6 +18,8 @@ def test_interference_is_found_under_a_far_stronger_steady_echo():
     hit = [0, 40, 41, 42, 100, 255]
     iq[hit, :, 500:600] += 4 * gaussian(random, len(hit), 1, 100)
     assert np.flatnonzero(screen(iq, WHOLE, 1.0).interfered).tolist() == hit
+    iq[1, :, 500:600] += 4 * gaussian(random, 100)
+    assert screen(iq, WHOLE, 1.0).interfered[:3].tolist() == [True, True, False]
 
 
 @pytest.mark.parametrize("pulses", [8, 16, 256])

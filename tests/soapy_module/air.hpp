@@ -65,6 +65,8 @@ public:
     }
 
     void emit(Tick start, Samples samples) {
+        // A burst timed just before the clock was set back lies far ahead, and would leave the list unsorted.
+        while (!emissions.empty() && emissions.back().start > start) emissions.pop_back();
         const Emission *last = emissions.empty() ? nullptr : &emissions.back();
         if (!last || last->start + Tick(last->samples->size()) != start) pulses++;
         const bool same = last && *last->samples == samples;
