@@ -13,7 +13,7 @@ def _measure(warm_up: Path, capture: Path) -> tuple[float, float]:
     """Seconds, start-up aside, and megabytes at the peak; in a process of its own."""
     out = capture.with_name("products.h5")
     reprocess_to_file([warm_up], out)
-    taken = min(seconds(lambda: reprocess_to_file([capture], out)) for _ in range(2))
+    taken = seconds(lambda: reprocess_to_file([capture], out))
     peak = re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())
     return taken, int(peak[1]) * 1024 / 1e6 if peak else float("nan")
 

@@ -22,13 +22,13 @@ from dsp.simd import LANES, aligned_floats, load, padded, store_past_cache
 
 _SHORTEST_SPAN = 16
 _SCATTERED_TOGETHER = 8
-_SPAN_BYTES = 64_000_000
+_SPAN_BYTES = 40_000_000
 
 
 def span_edges(pulses_per_dwell: int, bytes_per_pulse: int) -> Integers:
     """Where the spans of a dwell start, and where the last one ends, in pulses from the dwell's start."""
     longest = min(max(_SPAN_BYTES // bytes_per_pulse, _SHORTEST_SPAN), LONGEST_SPAN)
-    count = -(-pulses_per_dwell // longest)
+    count = -(-pulses_per_dwell // (1 << longest.bit_length() - 1))  # a power of two divides most dwells
     return np.arange(count + 1) * pulses_per_dwell // count
 
 

@@ -5,7 +5,7 @@ No correlation between antennas is imposed; whatever there is comes from the pat
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Protocol
 
@@ -36,6 +36,7 @@ class Link:
     prf_hz: float
     window_samples: int
     delay_samples: Floats
+    _spectra: dict[int, Complexes] = field(default_factory=dict)
 
     @cached_property
     def energy(self) -> float:
@@ -80,9 +81,8 @@ class Link:
         count = extent.stop - extent.start
         length = fast_length(count)
         starts = self.samples(paths_m)
-        turns = (paths_m * (self.center_frequency_hz / SPEED_OF_LIGHT_M_S) % 1).astype(np.float32)
-        angle = np.float32(-2 * np.pi) * turns
-        weights = amplitude * (np.cos(angle) + 1j * np.sin(angle)) * (starts < self.window_samples)
+        weights = _phasors(paths_m * (-self.center_frequency_hz / SPEED_OF_LIGHT_M_S))
+        weights *= amplitude.astype(np.complex64) * (starts < self.window_samples)
         starts = starts - extent.start
         if paths_m.shape[1] <= _FEW_SCATTERERS:
             ramps = np.exp(-2j * np.pi * starts[:, :, None] * np.fft.fftfreq(length))
@@ -90,13 +90,24 @@ class Link:
         else:  # each goes to the nearest eighth of a sample; its carrier phase stays exact
             fine = length * _OVERSAMPLING
             grid = np.zeros((len(starts), fine), np.complex64)
-            slots = np.rint(starts * _OVERSAMPLING).astype(int) % fine + fine * np.arange(len(grid))[:, None]
-            np.add.at(grid.reshape(-1), slots.ravel(), weights.astype(np.complex64).ravel())
-            spectra = scipy.fft.fft(grid, overwrite_x=True)[
-                :, np.fft.ifftshift(np.arange(length) - length // 2)
-            ]
-        echoes = scipy.fft.ifft(spectra * scipy.fft.fft(self.waveform, length))
+            slots = np.minimum(starts * _OVERSAMPLING + 0.5, fine - 1).astype(int)
+            np.add.at(
+                grid.reshape(-1), (slots + fine * np.arange(len(grid))[:, None]).ravel(), weights.ravel()
+            )
+            wide = scipy.fft.fft(grid, overwrite_x=True)
+            spectra = np.hstack([wide[:, : length - length // 2], wide[:, fine - length // 2 :]])
+        if length not in self._spectra:
+            self._spectra[length] = scipy.fft.fft(self.waveform, length)
+        echoes = scipy.fft.ifft(spectra * self._spectra[length], overwrite_x=True)
         return np.asarray(echoes[:, :count], dtype=np.complex64)
+
+
+def _phasors(turns: Floats) -> Complexes:
+    """exp(2πj·turns) as complex64. The whole turns go first, so that float32 is enough for the rest."""
+    angle = (2 * np.pi * (turns - np.floor(turns))).astype(np.float32)
+    phasors = np.empty(turns.shape, np.complex64)
+    phasors.real, phasors.imag = np.cos(angle), np.sin(angle)
+    return phasors
 
 
 class Source(Protocol):
@@ -190,7 +201,7 @@ class _CloudEchoes:
         range_m = self._near_m + (np.arange(self._count) + along) / self._count * self._depth_m
         left, right = self._cloud.azimuth_deg
         azimuth_deg = left + across * (right - left)
-        amplitude = self._amplitude * self._scene.gain(azimuth_deg) * np.exp(2j * np.pi * turns)
+        amplitude = self._amplitude * self._scene.gain(azimuth_deg).astype(np.float32) * _phasors(turns)
         paths_m = echo_paths_m(self._scene.offsets_m, range_m, azimuth_deg)
         return self._link.response(paths_m, amplitude, self._extent)
 

@@ -58,7 +58,7 @@ class TargetSection(Section):
 _ECHOES = {
     "rain": [
         {"range_m": (3400, 4800), "azimuth_deg": (-24, -10), "snr_db": 12, "velocity_m_s": -6},
-        {"range_m": (7500, 10500), "azimuth_deg": (2, 20), "snr_db": 8, "velocity_m_s": 9, "width_m_s": 3},
+        {"range_m": (7500, 10500), "azimuth_deg": (2, 20), "snr_db": 8, "velocity_m_s": 9},
     ],
     "targets": [{"range_m": 6000, "velocity_m_s": 14}],
     "ground": [{"range_m": (1800, 2600), "azimuth_deg": (-28, 28), "snr_db": 25}],

@@ -136,7 +136,7 @@ def test_an_untapered_chirp_has_the_sidelobes_of_a_sinc():
 def test_spans_are_even_and_bounded_however_long_the_dwell():
     lengths = np.diff(span_edges(8691, 1000))
     assert lengths.sum() == 8691 and lengths.max() <= 256 and np.ptp(lengths) <= 1
-    assert np.diff(span_edges(1024, 1_000_000)).max() == 64
+    assert np.diff(span_edges(1024, 1_000_000)).max() == 32
 
 
 def test_wisdom_is_cached_and_an_unwritable_cache_does_no_harm(tmp_path, monkeypatch):
