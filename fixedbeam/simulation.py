@@ -6,7 +6,7 @@ from pathlib import Path
 from dsp.checks import checked_count
 from dsp.errors import FixedbeamError, InputError
 from fixedbeam.arguments import Settings, naming_arguments, one_path, overlay_of, usable_paths
-from hil.live.acquirer import Request
+from hil.live.outputs import Request
 from hil.live.session import Session
 from recordings.captures.parts import later_parts
 from recordings.output import claim_output

@@ -12,7 +12,7 @@ import tomli_w
 from hil import process
 from hil.config.load import Overlay, merged, validated
 from hil.exchange.importing import import_recording
-from hil.live.acquirer import Request
+from hil.live.outputs import Request
 from hil.live.session import Session
 
 C = 299_792_458.0

@@ -19,6 +19,7 @@ _COMMANDS = (
 _EXTRAS = {
     "sigmf": "exchange",
     "netCDF4": "exchange",
+    "xradar": "scans",
     "rasterio": "terrain",
     "dask": "cluster",
     "distributed": "cluster",

@@ -34,7 +34,7 @@ def command(
     from hil.commands.running import has_terminal, run_radar
     from hil.commands.summary import summary_lines
     from hil.config.load import load_config
-    from hil.live.acquirer import Request
+    from hil.live.outputs import Request
     from recordings.output import claim_output
 
     headless = headless or as_json or not has_terminal()

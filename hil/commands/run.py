@@ -40,7 +40,7 @@ def command(
 
     from hil.commands.running import has_terminal, run_radar
     from hil.commands.summary import summary_lines
-    from hil.live.acquirer import Request
+    from hil.live.outputs import Request
     from recordings.captures.parts import later_parts
     from recordings.output import claim_output, refuse_inputs
 

@@ -11,7 +11,7 @@ from typing import Any
 from dsp.errors import FixedbeamError, InputError
 from hil.commands.common import progress
 from hil.config.root import Config
-from hil.live.acquirer import Request
+from hil.live.outputs import Request
 from hil.live.session import Session
 from hil.live.signals import stop_on_signals
 from hil.live.status import Status

@@ -13,7 +13,7 @@ from dsp.limits import (
     MAX_PULSES_PER_DWELL,
     MAX_SAMPLES_PER_PULSE,
 )
-from hil.config.base import Azimuth, FileName, NonNegative, Positive, Section
+from hil.config.base import Azimuth, FileName, Positive, Section
 
 
 class WaveformSection(Section):
@@ -120,61 +120,3 @@ class DetectorSection(Section):
     """False-alarm probability per cell and dwell."""
     method: Literal["exact", "gaussian"] = "exact"
     """Exact thresholds, or the papers' Gaussian formulas."""
-
-
-class CalibrationSection(Section):
-    """How zero range and the differences between channels are measured."""
-
-    source: Literal["leakage", "splitter", "target", "none"] | None = None
-    """The signal that all channels are matched on. Default: "leakage", and "none" for imports."""
-    leakage_path: Literal["direct", "equal"] | None = None
-    """Whether the leakage takes the straight line to each antenna, or reaches all alike. Default: "direct" in
-    the simulator and on a long baseline; otherwise "equal", since between neighbouring antennas coupling sets
-    the phase, not distance."""
-    target_range_m: Positive | None = None
-    """Range of the calibration target."""
-    target_azimuth_deg: Azimuth = 0.0
-    """Its azimuth from boresight."""
-    pulses: int = Field(default=128, ge=1, le=100_000)
-    """Pulses averaged."""
-    file: FileName | None = None
-    """A file saved by `calibrate`, used in place of `source` for matching the channels."""
-    drift_limit_deg: Positive = 10.0
-    """Warn when a channel's phase has moved this far since calibration."""
-
-    @model_validator(mode="after")
-    def _target_has_a_place(self) -> Self:
-        if self.source == "target" and self.target_range_m is None:
-            raise ValueError('source = "target" needs target_range_m')
-        return self
-
-
-class ReflectivitySection(Section):
-    """From echo power to dBZ and rain rate."""
-
-    radar_constant_db: float | None = None
-    """10·log10(Pt·G² / (L·Pfs)): peak transmitted power, antenna gain, losses, and the power at the antenna
-    port that reads full scale. Without it, reflectivity is marked uncalibrated."""
-    dielectric_factor: float = Field(default=0.93, gt=0, le=1)
-    """|K|² of the scatterers; 0.93 is water."""
-    zr_a: Positive = 200.0
-    """a in Z = a·R^b."""
-    zr_b: Positive = 1.6
-    """b in Z = a·R^b."""
-
-
-class RecordingSection(Section):
-    """How a run is written to disk."""
-
-    sync_interval_s: float = Field(default=0.25, ge=0.01, le=60)
-    """How often the capture is made readable and forced to the disk."""
-    rotate_bytes: int | None = Field(default=None, ge=100_000)
-    """Start a new capture file after this many bytes of samples."""
-    rotate_s: Positive | None = None
-    """Start a new capture file after this long."""
-    warn_disk_s: NonNegative = 600.0
-    """Warn when the disk has room for less recording than this."""
-    min_free_bytes: int = Field(default=200_000_000, ge=0)
-    """Stop recording when no more than this is free."""
-    log_file: FileName | None = None
-    """Append the run's log to this file."""

@@ -11,21 +11,22 @@ from dsp.errors import InputError
 from dsp.geometry import ArrayGeometry
 from dsp.units import SPEED_OF_LIGHT_M_S, wavelength_m
 from hil.config.base import Section
+from hil.config.calibration import CalibrationSection
 from hil.config.design import DesignSection
 from hil.config.hardware import FrontEndSection, GpsSection, RadioSection, SafetySection
+from hil.config.link import ReflectivitySection
+from hil.config.products import ProductsSection
 from hil.config.radar import (
     ArraySection,
-    CalibrationSection,
     DetectorSection,
     ProcessingSection,
-    RecordingSection,
-    ReflectivitySection,
     WaveformSection,
 )
+from hil.config.recording import RecordingSection
 from hil.config.scene import SceneSection
 from hil.config.site import SiteSection, TerrainSection
+from hil.config.typed import with_derived
 
-_OVERSAMPLING = 1.25
 _LATENCY_SAMPLES = 320  # room in each record for the radio's own delay
 
 
@@ -40,6 +41,7 @@ class Config(Section):
     calibration: CalibrationSection = CalibrationSection()
     reflectivity: ReflectivitySection = ReflectivitySection()
     recording: RecordingSection = RecordingSection()
+    products: ProductsSection = ProductsSection()
     safety: SafetySection = SafetySection()
     gps: GpsSection = GpsSection()
     front_end: FrontEndSection = FrontEndSection()
@@ -50,16 +52,8 @@ class Config(Section):
 
     @model_validator(mode="before")
     @classmethod
-    def _rate_follows_bandwidth(cls, given: Any) -> Any:
-        radio, waveform = given.get("radio", {}), given.get("waveform", {})
-        if not (isinstance(radio, dict) and isinstance(waveform, dict)):
-            return given
-        rate, bandwidth = radio.get("sample_rate_hz"), waveform.get("bandwidth_hz")
-        if rate is None and isinstance(bandwidth, int | float) and bandwidth > 0:
-            return given | {"radio": radio | {"sample_rate_hz": bandwidth * _OVERSAMPLING}}
-        if bandwidth is None and isinstance(rate, int | float) and rate > 0:
-            return given | {"waveform": waveform | {"bandwidth_hz": rate / _OVERSAMPLING}}
-        return given
+    def _derive(cls, given: Any) -> Any:
+        return with_derived(given)
 
     def geometry(self, channels: int | None = None) -> ArrayGeometry:
         """Return the array's geometry. `channels` is the number that a file or a radio really has."""
@@ -75,6 +69,11 @@ class Config(Section):
         return ArrayGeometry(
             positions, self.radio.center_frequency_hz, self.waveform.bandwidth_hz, self.array.beamwidth_deg
         )
+
+    @property
+    def has_radar_constant(self) -> bool:
+        """Return whether echo power can be turned into dBZ."""
+        return self.reflectivity.radar_constant_db is not None
 
     def detector_kind(self, channels: int) -> str:
         """Return the detector that runs: the papers' tests need two channels, so one has only `doppler`."""

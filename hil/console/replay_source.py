@@ -13,6 +13,7 @@ from dsp.errors import InputError
 from hil.config.load import Overlay
 from hil.exchange.opening import is_products
 from hil.processing.chain import Chains
+from hil.processing.header import products_header
 from hil.processing.layout import Layout
 from hil.reprocessing.parts import run_dwells
 from hil.reprocessing.runs import Run, find_runs
@@ -80,7 +81,7 @@ class _CaptureSource:
     def __init__(self, run: Run) -> None:
         config, self._run = run.configure(), run
         layout = Layout.of(config, run.acquisition, run.calibration.zero_range)
-        self.name, self.header = run.files[0].path.name, layout.header(config, run.acquisition)
+        self.name, self.header = run.files[0].path.name, products_header(layout, config, run.acquisition)
         self.pulses_per_dwell = pulses = config.processing.pulses_per_dwell
         self._first = run.files[0].header.first_pulse // pulses
         self.length = -(-run.files[-1].stop_pulse // pulses) - self._first

@@ -3,68 +3,43 @@
 import logging
 import sys
 import time
-import uuid
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from datetime import UTC, datetime
+from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
-from pathlib import Path
 
 from drivers.radio import RadioStatus
 from dsp.pulses import PulseBlock
 from hil.config.load import changed
 from hil.config.root import Config
 from hil.live.journal import Journal
-from hil.live.processor import Processor
-from hil.live.recorder import Recorder
-from hil.live.router import Router
+from hil.live.outputs import Outputs, Request
 from hil.live.station import Station, Stopped
 from hil.live.status import Phase
 from hil.live.watch import drift_deg, fix_data, utc_now_s
 from hil.processing.chain import Chains
 from hil.processing.layout import Layout
 from recordings.calibration import Calibration
-from recordings.captures.format import CaptureHeader
-from recordings.products.format import Dwell, ProductsHeader
 
 log = logging.getLogger("fixedbeam")
 
 _GPS_EVERY_S = 10.0
 
 
-@dataclass(frozen=True)
-class Request:
-    """A run's limits and output files. Without `dwells` or `duration_s` it goes on until it is stopped."""
-
-    arm: bool = False
-    dwells: int | None = None
-    duration_s: float | None = None
-    record: Path | None = None
-    out: Path | None = None
-
-
 class Acquirer:
     """The acquisition thread's work, from calibration to closing the files.
 
-    Other threads read its public attributes, most of which start as None, and may set `record`.
+    Other threads read its public attributes, most of which start as None.
     """
 
-    def __init__(
-        self, station: Station, request: Request, journal: Journal, show: Callable[[Dwell], None]
-    ) -> None:
-        self._station, self._request, self._journal, self._show = station, request, journal, show
+    def __init__(self, station: Station, request: Request, journal: Journal, outputs: Outputs) -> None:
+        self._station, self._request, self._journal, self._outputs = station, request, journal, outputs
         self._config, self._acquisition = station.config, station.acquisition
         self._fix_due = 0.0
         self.phase: Phase = "starting"
-        self.record = request.record is not None
-        self.header: ProductsHeader | None = None
         self.error: BaseException | None = None
         self.calibration: Calibration | None = None
         self.calibrated_at = 0.0
         self.drift_deg: float | None = None
-        self.router: Router | None = None
-        self.recorder: Recorder | None = None
-        self.processor: Processor | None = None
         self.radio_before = RadioStatus()
         """The radio's counters at pulse 0."""
 
@@ -81,18 +56,21 @@ class Acquirer:
             try:
                 self._station.radio.close()
             finally:
-                self._close_files()
+                failure = self._outputs.close()
+                self.error = self.error or failure
                 self.phase = "finished"
 
-    def _close_files(self) -> None:
-        if self.router:
-            self.router.finish()
-        if self.recorder:
-            self.recorder.close()
-        if self.processor:
-            self.processor.captures = self.recorder.files if self.recorder else []
-            self.processor.close()
-            self.error = self.error or self.processor.error
+    @property
+    def ranged(self) -> bool:
+        """Return whether zero range is known."""
+        return self.calibration is not None and self.calibration.zero_range_source != "unknown"
+
+    def faults(self, radio: RadioStatus) -> Iterator[str]:
+        """Yield what is wrong with the calibration now."""
+        if radio.transmitting and self.calibration and not self.ranged:
+            yield "Zero range is not calibrated, so every range is off. Let some leakage into channel 0."
+        if (self.drift_deg or 0) > self._config.calibration.drift_limit_deg:
+            yield drift_warning(self._config)
 
     def _calibrate(self) -> tuple[Calibration, int]:
         self.phase = "calibrating"
@@ -115,9 +93,10 @@ class Acquirer:
         self.radio_before = station.radio.status()
         block = station.read()
         origin = int(block.pulse_index[0])
-        router, processor = self._open(
+        router, processor = self._outputs.open(
             chains, layout, utc_now_s(self._journal.gps) - len(block) / self._acquisition.prf_hz
         )
+        self._post_fix()
         stop = round(request.duration_s * self._acquisition.prf_hz) if request.duration_s else sys.maxsize
         resume = watch_at = 0
         while processor.error is None:
@@ -141,23 +120,6 @@ class Acquirer:
                 self._watch(block, calibration)
                 watch_at = int(block.pulse_index[0]) + max(1, round(self._acquisition.prf_hz))
             block = station.read()
-
-    def _open(self, chains: Chains, layout: Layout, utc_s: float) -> tuple[Router, Processor]:
-        """Start the recorder and the processing, for a run whose pulse 0 came at `utc_s`."""
-        config, request = self._config, self._request
-        acquisition = replace(self._acquisition, start_utc_ns=round(utc_s * 1e9))
-        dwell = config.processing.pulses_per_dwell
-        path = request.record or Path(f"capture-{datetime.fromtimestamp(utc_s, UTC):%Y%m%d-%H%M%S}.h5")
-        header = CaptureHeader(acquisition, config.as_toml(), uuid.uuid4().hex)
-        self.recorder = Recorder(path, header, config.recording, dwell)
-        self.header = layout.header(config, acquisition)
-        chains.begin(acquisition.start_utc_ns)
-        self.processor = Processor(chains, self.header, request.out, self._show)
-        self.router = router = Router(self.recorder, self.processor, dwell, wait=self._station.waits)
-        router.record = self.record
-        self._journal.connect(router)
-        self._post_fix()
-        return router, self.processor
 
     def _watch(self, block: PulseBlock, calibration: Calibration) -> None:
         if block.transmitted:

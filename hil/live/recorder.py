@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from dsp.pulses import PulseBlock
-from hil.config.radar import RecordingSection
+from hil.config.recording import RecordingSection
 from hil.live.backlog import Backlog
 from recordings.captures.format import CaptureHeader
 from recordings.captures.parts import part_path

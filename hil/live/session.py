@@ -12,9 +12,10 @@ from typing import Any, Self
 from drivers.radio import RadioStatus
 from hil.config.load import changed, merged
 from hil.config.root import Config
-from hil.live.acquirer import Acquirer, Request, drift_warning
+from hil.live.acquirer import Acquirer
 from hil.live.hardware import open_gps
 from hil.live.journal import Journal
+from hil.live.outputs import Outputs, Request
 from hil.live.station import Station
 from hil.live.status import Status
 from hil.live.watch import await_fix
@@ -60,13 +61,14 @@ class Session:
                 await_fix(gps)
                 self._journal.gps = gps
             self._resources = stack.pop_all()
-        self._acquirer = Acquirer(self._station, request, self._journal, self._show)
+        self._outputs = Outputs(self._station, request, self._journal, self._show)
+        self._acquirer = Acquirer(self._station, request, self._journal, self._outputs)
         self._thread = threading.Thread(target=self._acquirer.run, name="acquisition")
 
     @property
     def header(self) -> ProductsHeader | None:
         """Return the header that the dwells share. It is set before the first dwell, and None until then."""
-        return self._acquirer.header
+        return self._outputs.header
 
     @property
     def error(self) -> BaseException | None:
@@ -110,8 +112,8 @@ class Session:
 
     def set_recording(self, on: bool) -> None:
         """Start or stop recording with the next dwell. Each start makes a new file of the run's set."""
-        self._acquirer.record = on
-        if router := self._acquirer.router:
+        self._outputs.record = on
+        if router := self._outputs.router:
             router.record = on
 
     def change_detector(self, **settings: object) -> None:
@@ -129,7 +131,6 @@ class Session:
         """Return the radar's present state."""
         station, acquirer, gps = self._station, self._acquirer, self._journal.gps
         radio, fix, detector = station.radio.status(), gps and gps.latest(), self._changes.get("detector", {})
-        ranged = acquirer.calibration and acquirer.calibration.zero_range_source != "unknown"
         status = Status(
             phase=acquirer.phase,
             simulated=station.simulated,
@@ -142,11 +143,11 @@ class Session:
             clock_locked=radio.clock_locked,
             lo_locked=radio.lo_locked,
             gps_locked=bool(fix and fix.age_s < _STALE_FIX_S) if gps else None,
-            calibration_age_s=time.monotonic() - acquirer.calibrated_at if ranged else None,
+            calibration_age_s=time.monotonic() - acquirer.calibrated_at if acquirer.ranged else None,
             drift_deg=acquirer.drift_deg,
             faults=tuple(filter(None, self._faults(radio))),
         )
-        router, recorder, processor = acquirer.router, acquirer.recorder, acquirer.processor
+        router, recorder, processor = self._outputs.router, self._outputs.recorder, self._outputs.processor
         if not (router and recorder and processor):
             return status
         lost = Counter(radio.lost_pulses) - Counter(acquirer.radio_before.lost_pulses) + router.lost.copy()
@@ -170,7 +171,7 @@ class Session:
     def summary(self) -> dict[str, Any]:
         """Return the totals of a run that has ended. It has an `error` if the run or its recording failed."""
         status, acquirer, out = self.status(), self._acquirer, self._request.out
-        recorder, processor = acquirer.recorder, acquirer.processor
+        recorder, processor = self._outputs.recorder, self._outputs.processor
         files = [
             *(recorder.files if recorder else []),
             *([out] if out and processor and out.exists() else []),
@@ -186,21 +187,13 @@ class Session:
         return summary
 
     def _faults(self, radio: RadioStatus) -> Iterator[str | None]:
-        acquirer = self._acquirer
         yield from (str(self.error) if self.error else None, radio.fault, *self._dwell_faults)
-        if (
-            radio.transmitting
-            and acquirer.calibration
-            and acquirer.calibration.zero_range_source == "unknown"
-        ):
-            yield "Zero range is not calibrated, so every range is off. Let some leakage into channel 0."
-        if (acquirer.drift_deg or 0) > self.config.calibration.drift_limit_deg:
-            yield drift_warning(self.config)
-        if (recorder := acquirer.recorder) and acquirer.router:
+        yield from self._acquirer.faults(radio)
+        if (recorder := self._outputs.recorder) and (router := self._outputs.router):
             least_s = min(self.config.recording.warn_disk_s, _LAST_DISK_S)
             if recorder.failure:
                 yield recorder.failure
-            elif acquirer.router.recording and (recorder.disk_left_s or least_s) < least_s:
+            elif router.recording and (recorder.disk_left_s or least_s) < least_s:
                 yield "The disk is nearly full, and the recording will stop. Free some space."
 
     def _show(self, dwell: Dwell) -> None:

@@ -13,6 +13,7 @@ from hil.pictures.periodograms import Spectra, cell_spectrum
 from hil.pictures.plot_data import dwell_text, is_simulated, nearest_look
 from hil.pictures.range_doppler import VELOCITY_LABEL, lost_pulses_legend
 from hil.pictures.style import BLUE, GREY, VERMILION, legend_below, picture, signed
+from hil.processing.header import products_header
 from hil.processing.layout import Layout
 from hil.reprocessing.runs import Run
 from recordings.products.format import Dwell, ProductsHeader
@@ -34,7 +35,7 @@ def draw_cell_spectrum(axes: Axes, run: Run, dwell: Dwell, choice: Choice) -> No
     assert choice.range_m is not None
     config, acquisition, weather = run.configure(), run.acquisition, StoredMap.of_dwell(dwell)
     layout = Layout.of(config, acquisition, run.calibration.zero_range)
-    header, gate = layout.header(config, acquisition), _nearest_gate(layout, choice.range_m)
+    header, gate = products_header(layout, config, acquisition), _nearest_gate(layout, choice.range_m)
     if choice.azimuth_deg is None:
         look = int(np.lexsort((np.abs(header.azimuth_deg), -weather.snr_db[:, gate]))[0])
     else:

@@ -1,4 +1,4 @@
-"""The cells that a configuration asks for, and the header that describes them."""
+"""The cells that a configuration asks for."""
 
 import logging
 from dataclasses import dataclass
@@ -12,7 +12,6 @@ from dsp.limits import MAX_CELLS, require_at_most
 from dsp.pulses import Acquisition
 from dsp.units import wavelength_m
 from hil.config.root import Config
-from recordings.products.format import ProductsHeader
 
 log = logging.getLogger("fixedbeam")
 
@@ -58,20 +57,6 @@ class Layout:
                 wanted_m,
                 reached_m,
             )
-
-    def header(self, config: Config, acquisition: Acquisition) -> ProductsHeader:
-        """Return what a products file of these cells says of itself."""
-        return ProductsHeader(
-            range_m=self.bins.range_m,
-            azimuth_deg=self.looks_deg,
-            channels=acquisition.channels,
-            configuration=config.as_toml(),
-            prf_hz=acquisition.prf_hz,
-            wavelength_m=chirp_wavelength_m(config),
-            look_half_width_deg=self.look_half_width_deg,
-            calibrated=config.reflectivity.radar_constant_db is not None,
-            ground_expected=self.ground_expected,
-        )
 
 
 def chirp_wavelength_m(config: Config) -> float:

@@ -14,6 +14,7 @@ from detectors.custom import CustomDetector
 from dsp.errors import InputError
 from dsp.versions import software_version
 from hil.processing.chain import Chains
+from hil.processing.header import products_header
 from hil.processing.layout import Layout
 from hil.processing.pipeline import Item, Pipeline
 from hil.reprocessing.checkpoints import write_checkpoint
@@ -57,7 +58,7 @@ class Job:
         for run in runs[1:]:
             _require_alike(first, run)
         files = [file.path for run in runs for file in run.files]
-        header = replace(layout.header(config, first.acquisition), captures=tuple(map(str, files)))
+        header = replace(products_header(layout, config, first.acquisition), captures=tuple(map(str, files)))
         # Whatever could change a part's contents changes its name.
         inputs = [*files, *filter(None, (config.array.pattern_file, config.processing.ground_file))]
         facts: list[object] = [

@@ -45,6 +45,7 @@ class CaptureHeader:
     part: int = 0
     first_pulse: int = 0
     imported_from: str = ""
+    simulated: bool = False
 
 
 def sample_checks(iq: Array, pulse_index: Integers) -> Array:

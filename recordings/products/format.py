@@ -190,6 +190,7 @@ class ProductsHeader:
     calibrated: bool
     ground_expected: Booleans | None = None
     captures: tuple[str, ...] = ()
+    simulated: bool = False
 
     @property
     def nyquist_m_s(self) -> float:

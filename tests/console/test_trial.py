@@ -9,7 +9,7 @@ import pytest
 
 from hil.config.load import Overlay
 from hil.console import open_reel
-from hil.live.acquirer import Request
+from hil.live.outputs import Request
 from hil.live.session import Session
 from recordings.captures.reader import Capture
 from recordings.products.reader import Products

@@ -11,7 +11,7 @@ import pytest
 
 from dsp import InputError
 from hil.live import processor, recorder
-from hil.live.acquirer import Request
+from hil.live.outputs import Request
 from hil.live.session import Session
 from hil.processing.chain import Chain
 from recordings import Capture

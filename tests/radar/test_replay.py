@@ -7,7 +7,7 @@ import xarray as xr
 
 from dsp import InputError
 from hil import process
-from hil.live.acquirer import Request
+from hil.live.outputs import Request
 from hil.live.session import Session
 from tests.support import assert_same_products, configured, datasets, simulate, wait_until
 

@@ -1,0 +1,34 @@
+"""The section for calibration."""
+
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from hil.config.base import Azimuth, FileName, Positive, Section
+
+
+class CalibrationSection(Section):
+    """How zero range and the differences between channels are measured."""
+
+    source: Literal["leakage", "splitter", "target", "none"] | None = None
+    """The signal that all channels are matched on. Default: "leakage", and "none" for imports."""
+    leakage_path: Literal["direct", "equal"] | None = None
+    """Whether the leakage takes the straight line to each antenna, or reaches all alike. Default: "direct" in
+    the simulator and on a long baseline; otherwise "equal", since between neighbouring antennas coupling sets
+    the phase, not distance."""
+    target_range_m: Positive | None = None
+    """Range of the calibration target."""
+    target_azimuth_deg: Azimuth = 0.0
+    """Its azimuth from boresight."""
+    pulses: int = Field(default=128, ge=1, le=100_000)
+    """Pulses averaged."""
+    file: FileName | None = None
+    """A file saved by `calibrate`, used in place of `source` for matching the channels."""
+    drift_limit_deg: Positive = 10.0
+    """Warn when a channel's phase has moved this far since calibration."""
+
+    @model_validator(mode="after")
+    def _target_has_a_place(self) -> Self:
+        if self.source == "target" and self.target_range_m is None:
+            raise ValueError('source = "target" needs target_range_m')
+        return self

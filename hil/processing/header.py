@@ -1,0 +1,24 @@
+"""What a products file says of itself."""
+
+from dsp.pulses import Acquisition
+from hil.config.root import Config
+from hil.processing.layout import Layout, chirp_wavelength_m
+from recordings.products.format import ProductsHeader
+
+
+def products_header(
+    layout: Layout, config: Config, acquisition: Acquisition, *, simulated: bool = False
+) -> ProductsHeader:
+    """Return what a products file of these cells says of itself."""
+    return ProductsHeader(
+        range_m=layout.bins.range_m,
+        azimuth_deg=layout.looks_deg,
+        channels=acquisition.channels,
+        configuration=config.as_toml(),
+        prf_hz=acquisition.prf_hz,
+        wavelength_m=chirp_wavelength_m(config),
+        look_half_width_deg=layout.look_half_width_deg,
+        calibrated=config.has_radar_constant,
+        simulated=simulated,
+        ground_expected=layout.ground_expected,
+    )
