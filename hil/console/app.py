@@ -8,12 +8,12 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import ClassVar, TypeVar
 
+from textual import events
 from textual.app import App, ComposeResult
 from textual.containers import Horizontal, Vertical
-from textual.widgets import Input
 
 from dsp.errors import InputError
-from hil.console.keys import LAST_KEYS, VIEWS, Key, footer, help_page
+from hil.console.keys import LAST_KEYS, VIEWS, Key, bindings, footer, help_page
 from hil.console.status import alerts
 from hil.console.styled_text import ACCENT, DIM, TEXT, WARN, Line, badge, spread, styled
 from hil.console.times import clock_text
@@ -143,18 +143,36 @@ class Console(App[None]):
         self.prompt.ask(question)
         self.redraw()
 
-    def on_input_submitted(self, submitted: Input.Submitted) -> None:
-        if question := self.prompt.question:
-            try:
-                question.answer(submitted.value.strip(), self.prompt.choice)
-            except InputError as error:
-                self.prompt.complain(str(error))
-            else:
-                self.prompt.close()
-            self.redraw()
+    async def on_event(self, event: events.Event) -> None:
+        # Textual would pass a question's keys through the entry's queue, and later keys would overtake them.
+        question = self.prompt.question
+        if not (question and isinstance(event, events.Key | events.Paste)) or event.is_forwarded:
+            await super().on_event(event)
+        elif isinstance(event, events.Paste):
+            await self.prompt.edit(event)
+        elif event.key == "enter":
+            self._submit(question)
+        elif action := self._action_while_asking(event, question):
+            await self.run_action(action)
+        else:
+            await self.prompt.edit(event)
 
-    def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
-        return self.prompt.question is None or action in _WHILE_ASKING
+    def _action_while_asking(self, key: events.Key, question: Question) -> str | None:
+        if (
+            key.is_printable and question.prose
+        ):  # only prose needs an x, which elsewhere stops the transmitter
+            return None
+        actions = (binding.action for binding in bindings(self.KEYS) if key.key in binding.key.split(","))
+        return next((action for action in actions if action.startswith(_WHILE_ASKING)), None)
+
+    def _submit(self, question: Question) -> None:
+        try:
+            question.answer(self.prompt.answer, self.prompt.choice)
+        except InputError as error:
+            self.prompt.complain(str(error))
+        else:
+            self.prompt.close()
+        self.redraw()
 
     @property
     def view(self) -> str:

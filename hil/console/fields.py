@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from dsp.arrays import Array, Booleans, Floats
-from dsp.units import decibels
 from hil.console.scales import GREY, ClassScale, LinearScale, Scale
 from hil.console.styled_text import DIM, Line, heading, styled
 from hil.exchange.quantities import FLAGS, QUANTITIES, Quantity
@@ -60,23 +59,11 @@ class DisplayField:
         return self.grey.cells(weather) if self.grey else np.zeros((1, weather.snr_db.shape[1]), bool)
 
 
-class _Uncalibrated:
-    """Reflectivity that is off by an unknown constant. The first echo places its scale, which then stays."""
-
-    def __init__(self, range_m: Floats) -> None:
-        self.scale, self._placed = LinearScale(0, _SPAN_DB, "dB uncal."), False
-        self._range_db = decibels(range_m**2)
-
-    def __call__(self, weather: StoredMap) -> Floats:
-        dbz = weather.moment("reflectivity_dbz")
-        if not self._placed and np.isfinite(noise_dbz := dbz - weather.snr_db - self._range_db).any():
-            self.scale.low = _tens_below(noise_dbz + np.nanmedian(self._range_db)) - 10
-            self.scale.high, self._placed = self.scale.low + _SPAN_DB, True
-        return dbz
-
-
 def fields_of(header: ProductsHeader, dwell: Dwell) -> list[DisplayField]:
-    """Return the fields that a run has. This dwell places the scale of power, which then stays."""
+    """Return the fields that a run has: reflectivity only with a radar constant.
+
+    This dwell places the scale of power, which then stays.
+    """
     nyquist_m_s, power_db = header.nyquist_m_s, _tens_below(dwell.power_db)
     undecided = Grey("undecided", lambda weather: weather.undecided)
     snr, dbz, velocity, width, power = (
@@ -93,16 +80,11 @@ def fields_of(header: ProductsHeader, dwell: Dwell) -> list[DisplayField]:
             moment=True,
         )
 
-    if header.calibrated:
-        reflectivity = moment(dbz, 0, _SPAN_DB)
-    else:
-        relative = _Uncalibrated(header.range_m)
-        reflectivity = DisplayField(dbz.short_name, relative.scale, relative, undecided, moment=True)
     snr_scale = LinearScale(-6, 30, snr.unit)
     power_scale = LinearScale(power_db, power_db + _SPAN_DB, power.unit, floored=True)
     fields = [
         DisplayField(snr.short_name, snr_scale, lambda weather: weather.snr_db, undecided),
-        reflectivity,
+        *([moment(dbz, 0, _SPAN_DB)] if header.calibrated else []),
         moment(velocity, -nyquist_m_s, nyquist_m_s, diverging=True),
         moment(width, 0, nyquist_m_s / 4),
         DisplayField(power.short_name, power_scale, lambda weather: weather.dataset(power.dataset)),

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from textual.binding import Binding, BindingType
+from textual.binding import Binding
 
 from hil.console.styled_text import ACCENT, BAR, DIM, TEXT, Line, heading, packed, spread, styled, width_of
 from hil.console.view_state import Display
@@ -95,7 +95,7 @@ LAST_KEYS = (
 )
 
 
-def bindings(keys: Sequence[Key]) -> list[BindingType]:
+def bindings(keys: Sequence[Key]) -> list[Binding]:
     """Return priority bindings, so that keys act in the order typed, whatever has the focus."""
     return [Binding(names, action, priority=True) for key in keys for names, action in key.actions.items()]
 

@@ -4,8 +4,10 @@ import asyncio
 import math
 import threading
 import time
+from typing import ClassVar
 
 import numpy as np
+from textual.binding import BindingType
 
 from dsp.detector_kinds import DETECTOR_KINDS
 from dsp.errors import FixedbeamError, InputError
@@ -33,7 +35,7 @@ class LiveConsole(Console):
     """The console of a session. It takes only what is queued for it, so it never holds the radar up."""
 
     KEYS = (*LIVE_KEYS, *VIEW_KEYS, *LAST_KEYS)
-    BINDINGS = bindings(KEYS)
+    BINDINGS: ClassVar[list[BindingType]] = [*bindings(KEYS)]
     CPU_SHARE = 0.08
 
     def __init__(self, session: Session, stop: threading.Event) -> None:

@@ -1,8 +1,10 @@
 """The console that replays a file."""
 
 import threading
+from typing import ClassVar
 
 import numpy as np
+from textual.binding import BindingType
 
 from dsp.detector_kinds import STORED_KINDS
 from hil.console.app import Alert, Console, drained
@@ -38,7 +40,7 @@ class ReplayConsole(Console):
     """The console that shows what a `Player` reads."""
 
     KEYS = (*REPLAY_KEYS, *VIEW_KEYS, *LAST_KEYS)
-    BINDINGS = bindings(KEYS)
+    BINDINGS: ClassVar[list[BindingType]] = [*bindings(KEYS)]
     CPU_SHARE = 0.6
 
     def __init__(self, player: Player, stop: threading.Event) -> None:

@@ -14,6 +14,7 @@ from hil.console.styled_text import (
     DIM,
     GOOD,
     GRID,
+    MARK,
     TEXT,
     WARN,
     Line,
@@ -41,6 +42,11 @@ def reading(name: str, value: str, colour: int = TEXT) -> Line:
     return [styled(f"{name} ", DIM), styled(value, colour, bold=colour in (WARN, BAD))]
 
 
+def simulated_mark(simulated: bool) -> Line:
+    """Return the mark that keeps a simulation from being taken for a measurement."""
+    return [badge("SIMULATED", MARK)] if simulated else []
+
+
 def detector_reading(kind: str, pfa: float) -> Line:
     """Return the status line's entry for the detector and its PFA."""
     return [styled(f"{kind} "), *reading("PFA", pfa_text(pfa))]
@@ -66,7 +72,13 @@ def live_status(
         styled(f"{clock_text(time.time())}Z ", bold=True),
     ]
     capture = [styled(status.capture.name, DIM)] if status.capture and status.recording else []
-    state = [_transmitter(status), _recorder(status.recording, record), disk, capture]
+    state = [
+        _transmitter(status),
+        simulated_mark(status.simulated),
+        _recorder(status.recording, record),
+        disk,
+        capture,
+    ]
     first = spread(packed(state, width - width_of(clock) - 1), clock, width)
     locks = [
         _lock("radio", status.lo_locked, "sim" if status.simulated else "–"),
@@ -98,8 +110,10 @@ def _lock(name: str, locked: bool | None, absent: str = "–") -> Line:
 
 
 def _calibration(status: Status, limit_deg: float) -> Line:
-    if status.calibration_age_s is None or status.phase == "calibrating":
+    if status.phase in ("starting", "calibrating"):
         return reading("cal", "measuring", WARN)
+    if status.calibration_age_s is None:
+        return reading("cal", "no zero range", WARN)
     drift = "" if status.drift_deg is None else f" Δ{status.drift_deg:.0f}°"
     return reading(
         "cal", duration_text(status.calibration_age_s) + drift, _warn_if((status.drift_deg or 0) > limit_deg)

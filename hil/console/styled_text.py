@@ -20,7 +20,7 @@ Line = list[Segment]
 
 PAPER, BAR, GRID = 233, 235, 239
 DIM, TEXT, BRIGHT = 246, 252, 231
-ACCENT, GOOD, WARN, BAD = 81, 114, 221, 203
+ACCENT, GOOD, WARN, BAD, MARK = 81, 114, 221, 203, 177
 
 
 @lru_cache(maxsize=4096)

@@ -4,7 +4,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import zip_longest
 
+from textual import events
 from textual.app import ComposeResult
+from textual.binding import Binding
 from textual.containers import Vertical
 from textual.geometry import Region
 from textual.strip import Strip
@@ -14,6 +16,7 @@ from textual.widgets import Input
 from hil.console.styled_text import ACCENT, BAD, DIM, TEXT, Line, badge, style, styled, wrapped
 
 _LONGEST_ANSWER = 1000
+_EDITING = {binding.key: binding.action for binding in Binding.make_bindings(Input.BINDINGS)}
 
 
 class Lines(Widget):
@@ -64,14 +67,6 @@ class Question:
     prose: bool = False
 
 
-class _Entry(Input):
-    prose = False
-
-    def check_consume_key(self, key: str, character: str | None) -> bool:
-        # Only prose needs an x, so everywhere else it still stops the transmitter.
-        return (self.prose or key not in ("x", "X")) and super().check_consume_key(key, character)
-
-
 class Prompt(Vertical):
     """The widget that asks questions, at the foot of the screen so that any fault stays in view."""
 
@@ -79,7 +74,7 @@ class Prompt(Vertical):
         super().__init__()
         self.question: Question | None = None
         self.choice = self._complaint = ""
-        self._entry = _Entry(max_length=_LONGEST_ANSWER)
+        self._entry = Input(max_length=_LONGEST_ANSWER, select_on_focus=False)
         self._entry.cursor_blink = False
         self._text = Lines("question", self._draw, fitted=True)
 
@@ -90,7 +85,7 @@ class Prompt(Vertical):
     def ask(self, question: Question) -> None:
         """Show a question, and take the keyboard."""
         self.question, self.choice, self.display = question, question.choice, True
-        self._entry.value, self._entry.prose = question.text, question.prose
+        self._entry.value = question.text
         self.screen.set_focus(self._entry)
         self.complain("")
 
@@ -98,6 +93,21 @@ class Prompt(Vertical):
         """Hide the question, and give the keyboard back."""
         self.question, self.display = None, False
         self.screen.set_focus(None)
+
+    @property
+    def answer(self) -> str:
+        """Return what has been typed."""
+        return self._entry.value.strip()
+
+    async def edit(self, event: events.Key | events.Paste) -> None:
+        """Apply a key or a pasted line to the answer now, without waiting in the entry's own queue."""
+        entry = self._entry
+        if isinstance(event, events.Paste):
+            entry.replace("".join(event.text.splitlines()[:1]), *entry.selection)
+        elif event.is_printable and event.character:
+            entry.replace(event.character, *entry.selection)
+        elif action := _EDITING.get(event.key):
+            await entry.run_action(action)
 
     def complain(self, text: str) -> None:
         """Say what is wrong with the answer."""

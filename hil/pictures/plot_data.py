@@ -40,7 +40,8 @@ class PlotData:
             raise InputError(f"{products.path} holds no dwells, so there is nothing to draw.")
         self.products, self.header = products, products.header
         self.config = load_config(stored=self.header.configuration)
-        self.scene = self.config.scene if is_simulated(events) else None
+        self.simulated = self.header.simulated or is_simulated(events)
+        self.scene = self.config.scene if self.simulated else None
         self.stretches = self._stretches()
         self.has_map, self.rain_rate = has_map(products), zr_law(self.header, self.config)
 

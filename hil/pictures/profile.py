@@ -9,6 +9,7 @@ from matplotlib.patches import Patch
 from dsp.arrays import Floats
 from dsp.detector_kinds import STORED_KINDS
 from hil.exchange.quantities import FLAGS, Quantity
+from hil.pictures.caveats import mark_simulated
 from hil.pictures.cells import Cells, look_text
 from hil.pictures.colour_scales import quantity_colours
 from hil.pictures.pixels import pixel_edges_m, range_unit, strongest_bins
@@ -106,6 +107,8 @@ def _range_axis(axes: Axes, data: PlotData, dwell: Dwell, look: int | None) -> F
     edges = pixel_edges_m(range_m) / unit_m
     axes.set(xlabel=f"range ({unit})", xlim=edges[[0, -1]])
     axes.grid(alpha=0.3)
+    if data.simulated:
+        mark_simulated(axes)
     if dwell.detected is not None:
         detected = np.asarray(dwell.detected.any(axis=0) if look is None else dwell.detected[look])
         changes = np.diff(detected[strongest_bins(detected)], prepend=False, append=False)

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from dsp.arrays import Array, Floats
 from hil.exchange.quantities import FLAGS, Quantity
+from hil.pictures.caveats import mark_simulated
 from hil.pictures.cells import Cells, draw_undecided
 from hil.pictures.colour_scales import quantity_colours
 from hil.pictures.pixels import pixel_edges_m, range_unit
@@ -90,6 +91,8 @@ def draw_sector(
     )
     handles: list[Any] = draw_undecided(axes, mesh, cells.undecided[look])
     _draw_grid(axes, view)
+    if data.simulated:
+        mark_simulated(axes)
 
     if dwell.detected is not None:
         blank = "clear air" if quantity is FLAGS else "no echo" if quantity.mapped else "nothing detected"

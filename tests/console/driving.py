@@ -9,6 +9,7 @@ from contextlib import asynccontextmanager, closing
 from dataclasses import replace
 
 import numpy as np
+from textual.events import Key
 
 from hil.config.load import Overlay
 from hil.console import open_reel
@@ -59,6 +60,11 @@ class Operator:
             return all(one in text for one in texts) and not any(one in text for one in without)
 
         await self.until(seen, f"{texts} without {without}")
+
+    def burst(self, *keys):
+        """Queue keys all at once, as a slow link or a paste without brackets delivers them."""
+        for key in keys:
+            self.app.post_message(Key(key, key if len(key) == 1 else None))
 
     async def answer(self, text):
         await self.press(*text, "enter")

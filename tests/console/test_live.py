@@ -1,6 +1,7 @@
 """The live console's status, faults and keys, on a session whose state is set by hand."""
 
 import threading
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -143,6 +144,39 @@ async def test_letters_in_a_note_are_no_commands_and_escape_drops_it():
         await operator.answer("xq r?2")
         await operator.until(lambda: session.calls)
         assert session.calls == [("note", "xq r?2")]
+
+
+@piloted
+async def test_keys_in_one_burst_act_in_their_order_around_questions():
+    session = StillSession()
+    async with live(session) as operator:
+        operator.burst(*"anone", "enter", *"ntwx", "backspace", "o", "enter", *"nno", "escape")
+        operator.burst(*"xty", "enter", *"nac", "left", "b", "enter", *"xq")
+        await operator.sees_it_end()
+    notes, off, on = (
+        [("note", text) for text in ("one", "two", "abc")],
+        ("transmit", False),
+        ("transmit", True),
+    )
+    assert session.calls == [*notes[:2], off, on, notes[2], off, ("stop",)]
+
+
+@piloted
+async def test_the_calibration_is_measuring_only_while_it_is():
+    session = StillSession(phase="calibrating", simulated=True)
+    async with live(session) as operator:
+        await operator.sees("cal measuring", "SIMULATED")
+        session.set(phase="running", simulated=False)
+        await operator.sees("cal no zero range", without=["measuring", "SIMULATED"])
+
+
+@piloted
+async def test_without_a_radar_constant_no_view_shows_dbz():
+    async with live(StillSession(replace(header_of(), calibrated=False)), LARGE) as operator:
+        await operator.sees("6.000")
+        for key in "fffffff5":
+            await operator.press(key)
+            await operator.sees("20.0", without=["dBZ", "reflectivity", "mm/h", "33.0"])
 
 
 @piloted

@@ -125,16 +125,6 @@ def test_the_flags_say_why_each_cell_is_empty():
     assert "".join(glyph for glyph, _ in groupby(column)) == "?ir▒ig"
 
 
-def test_an_uncalibrated_scale_waits_for_the_first_echo():
-    state = state_of(replace(HEADER, calibrated=False), two_showers(clear=True), "reflectivity")
-    dwell = two_showers(1)
-    dwell.cell_reflectivity_dbz[:] += 140
-    state.history.add(1, dwell)
-    state.show(1, dwell)
-    rows = drawn(sector, state)
-    assert across(rows, "▓") < -3 and across(rows, "▒") > 3
-
-
 def test_version_1_shows_each_ranges_moments_in_its_detected_looks():
     header = header_of()
     dwell = without_map(dwell_of(header, 0, [(6000, 20)]))

@@ -97,7 +97,7 @@ async def test_a_gap_is_shown_as_one_and_the_past_fills_in(products):
 async def test_products_of_version_1_show_in_every_view_and_field():
     async with paused_replay(VERSION_1, LARGE) as operator:
         await operator.sees("Sector  SNR", "1 in this dwell")
-        for legend in ("dB uncal.", "m/s away", "width 0", "power -", "clutter 0", "detected -6", "SNR -6"):
+        for legend in ("m/s away", "width 0", "power -", "clutter 0", "detected -6", "SNR -6"):
             await operator.press("f")
             await operator.sees(legend, without=["cannot be drawn"])
         await operator.press("w")

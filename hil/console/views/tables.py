@@ -24,6 +24,7 @@ _COLUMNS = (
     ("near km", "near_m", 9, ".3f", 1e-3),
     ("far km", "far_m", 8, ".3f", 1e-3),
 )
+_NEED_RADAR_CONSTANT = ("reflectivity_dbz", "rain_rate_mm_h")
 _LEVELS = {"warning": ("WARNING", WARN), "error": ("ERROR", BAD), "critical": ("ERROR", BAD)}
 
 
@@ -34,6 +35,8 @@ def detections(display: Display, state: ViewState, width: int, height: int) -> l
     timed, flagged = width >= 48, state.header.ground_expected is not None
     room, columns = width - 3 - 11 * timed - 2 * flagged, []
     for column in _COLUMNS:
+        if column[1] in _NEED_RADAR_CONSTANT and not state.header.calibrated:
+            continue
         if (room := room - column[2]) >= 0:
             columns.append(column)
 
@@ -51,7 +54,6 @@ def detections(display: Display, state: ViewState, width: int, height: int) -> l
 
     titles = "".join(f"{title:>{size}}" for title, _, size, *_ in columns)
     details = [[styled(f"{len(state.dwell.detections)} in this dwell")]]
-    details += [[styled("dBZ uncalibrated", WARN)]] * (not state.header.calibrated and len(columns) > 4)
     details += [[styled("G: ground expected", DIM)]] * flagged
     top = [
         heading("Detections", width, *details),
