@@ -211,6 +211,8 @@ private:
         const Tick first = position_;
         const auto emissions = air->between(first - scenes_.begin()->second.memory(), first + count + 64);
         if (!emissions.empty()) heard = emissions.back().pulse;
+        if (due("delay_jump", heard))
+            for (auto &scene : scenes_) scene.second.moveBy(options.number("delay_step", 7));
         position_ += count;
         long outside = 0;
         lock.unlock();
@@ -222,6 +224,8 @@ private:
             scene.fillWithNoise(out, count);
             for (const auto &emission : emissions) scene.add(emission, first, out, count);
             if (options.flag("outside_interval")) outside = scene.addOutside(air->rate, first, out, count);
+            if (options.flag("mirrored"))
+                for (size_t k = 0; k < count; k++) std::swap(out[2 * k], out[2 * k + 1]);
             if (stream.format == "CS8") std::copy_n(out, 2 * count, static_cast<int8_t *>(buffers[row]) + 2 * offset);
             if (stream.format == "CF32")
                 std::transform(out, out + 2 * count, static_cast<float *>(buffers[row]) + 2 * offset,
@@ -274,6 +278,8 @@ private:
             Samples run(k - start);
             for (size_t n = start; n < k; n++) run[n - start] = {parts[2 * n] / scale, parts[2 * n + 1] / scale};
             for (const auto value : run) peakPower_ = std::max(peakPower_, std::norm(value));
+            const size_t cut = air->pulses >= options.number("cut_from") ? options.number("cut") : 0;
+            if (k < count) run.resize(run.size() - std::min(cut, run.size() - 1));
             if (!radiated_) note("radiating");
             radiated_ += run.size();
             air->emit(txEnd + start, std::move(run));

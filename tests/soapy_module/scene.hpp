@@ -25,6 +25,11 @@ public:
     // How long before a tick an emission may start and still be heard at it.
     Tick memory() const { return Tick(paths_.back().delay) + 16384; }
 
+    void moveBy(double samples) {
+        for (auto &path : paths_) path.delay += samples;
+        known_.reset();
+    }
+
     // Drawing each sample would cost more than the radar does, so pieces of a table are copied at random.
     void fillWithNoise(int16_t *out, size_t count) {
         for (size_t done = 0; done < count; done += NOISE_PIECE)
