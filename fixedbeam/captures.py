@@ -37,7 +37,8 @@ def open_capture(path: AnyPath) -> xr.Dataset:
         `waveform` is the transmitted pulse. The coordinate `pulse` counts pulse intervals, so a lost pulse is
         a missing number; the others are `time` (UTC), `position_m` and `range_m`. Among the attributes are
         `sample_rate_hz`, `center_frequency_hz`, `prf_hz`, `nyquist_m_s`, `zero_range` (in samples; 0 if it
-        was never found), `lost_pulses`, `configuration` (TOML), `warnings` and `source`, the path.
+        was never found), `lost_pulses`, `simulated` (1 or 0), `configuration` (TOML), `warnings` and
+        `source`, the path.
 
     Raises
     ------
@@ -58,7 +59,8 @@ def open_capture(path: AnyPath) -> xr.Dataset:
             "nyquist_m_s": chirp_m * acquisition.prf_hz / 4,
             "zero_range": zero_range,
             "full_scale": acquisition.full_scale,
-            "lost_pulses": capture.stop_pulse - header.first_pulse - len(pulses),
+            "lost_pulses": capture.expected_pulses - len(pulses),
+            "simulated": int(header.simulated),
             "source": str(capture.path.absolute()),
             "software_version": capture.software_version,
             "configuration": header.configuration,

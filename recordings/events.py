@@ -21,13 +21,24 @@ class Event:
     """Something that happened during a run, at the pulse index `pulse`.
 
     Kinds, with their data: "calibration"; "settings", the configuration tables changed so far; "gps", a fix;
-    "note", the operator's `text`; "log", a `level` and a `text`; "end", when a capture was closed.
+    "note", the operator's `text`; "log", a `level` and a `text`; "pause", the pulses from `pulse` up to
+    `stop` are absent on purpose, for a `cause`; "end", when a capture was closed.
     """
 
     kind: str
     pulse: int
     utc_s: float
     data: Mapping[str, Any] = field(default_factory=dict)
+
+
+def paused_pulses(events: Iterable[Event], first: int, stop: int) -> int:
+    """Return how many pulse indices from `first` up to `stop` lie in a pause. Repeated events count once."""
+    count = 0
+    for low, high in sorted((event.pulse, event.data["stop"]) for event in events if event.kind == "pause"):
+        low, high = max(low, first), min(high, stop)
+        if high > low:
+            count, first = count + high - low, high
+    return count
 
 
 def encode_events(events: Iterable[Event]) -> Array:

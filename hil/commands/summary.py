@@ -18,8 +18,11 @@ def summary_lines(summary: Mapping[str, Any]) -> list[str]:
     for name, text in (
         ("blanked_pulses", "pulses were blanked as clipped, interfered or invalid"),
         ("unprocessed_pulses", "pulses were not processed, since the processing fell behind"),
+        ("unsent_pulses", "pulses were not sent, since the transmitter was stopped"),
         ("restarts", "restarts of the stream"),
     ):
         if summary.get(name):
             lines.append(f"{summary[name]:,} {text}")
+    if summary.get("simulated"):
+        lines.append("These data are simulated: no radio measured them.")
     return lines + [f"Wrote {path}" for path in summary["files"]]

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from pathlib import Path
 
+from hil.config.kept_files import files_to_keep
 from hil.live.journal import Journal
 from hil.live.processor import Processor
 from hil.live.recorder import Recorder
@@ -37,6 +38,7 @@ class Outputs:
     ) -> None:
         self._station, self._request, self._journal, self._show = station, request, journal, show
         self._config, self._acquisition = station.config, station.acquisition
+        self._kept = files_to_keep(self._config)
         self.record = request.record is not None
         self.header: ProductsHeader | None = None
         self.router: Router | None = None
@@ -50,7 +52,11 @@ class Outputs:
         dwell = config.processing.pulses_per_dwell
         path = request.record or Path(f"capture-{datetime.fromtimestamp(utc_s, UTC):%Y%m%d-%H%M%S}.h5")
         header = CaptureHeader(
-            acquisition, config.as_toml(), uuid.uuid4().hex, simulated=self._station.simulated
+            acquisition,
+            config.as_toml(),
+            uuid.uuid4().hex,
+            simulated=self._station.simulated,
+            files=self._kept,
         )
         self.recorder = Recorder(path, header, config.recording, dwell)
         self.header = products_header(layout, config, acquisition, simulated=self._station.simulated)

@@ -44,6 +44,7 @@ class Recorder:
         self, path: Path, header: CaptureHeader, settings: RecordingSection, pulses_per_dwell: int
     ) -> None:
         self.backlog: Backlog[PulseBlock | Event | Switch] = Backlog(_BACKLOG_S, header.acquisition)
+        self.acquisition = header.acquisition
         self.files: list[Path] = []
         self.failure: str | None = None
         """Why the recording stopped before its time."""

@@ -29,9 +29,12 @@ class Router:
         """Whether the next dwell is to be recorded."""
         self.recording = False
         self.dwells = self.pulses = self.lost_pulses = self.unprocessed_pulses = self.next_pulse = 0
+        self.unsent_pulses = 0
+        """The pulse intervals in which the operator had the transmitter off. They are not lost."""
         self.lost: Counter[str] = Counter()
         self._dwell_stop = 0
         self._shedding = False
+        self._pause: range | None = None
         self._posted: queue.SimpleQueue[Event] = queue.SimpleQueue()
         self._changes: list[Event] = []
 
@@ -40,7 +43,7 @@ class Router:
         self._posted.put(event)
 
     def route(self, block: PulseBlock, *, wanted: bool, last_dwell: int | None) -> bool:
-        """Pass pulses on, or count them as lost unless `wanted`. Return False once `last_dwell` has ended."""
+        """Pass pulses on, or count them as unsent unless `wanted`. Return False after `last_dwell`."""
         while block:
             first = int(block.pulse_index[0])
             if first >= self._dwell_stop:
@@ -52,18 +55,20 @@ class Router:
             piece = block.between(first, self._dwell_stop)
             block = block[len(piece) :]
             if not wanted:
-                self.lost["transmitter off"] += len(piece)
-            elif self._pass(piece):
-                self.pulses += len(piece)
+                self._extend_pause(first, int(piece.pulse_index[-1]) + 1)
+            else:
+                self._end_pause()
+                self.pulses += len(piece) if self._pass(piece) else 0
             self.skip_to(int(piece.pulse_index[-1]) + 1)
         return not (self.dwells == last_dwell and self.next_pulse == self._dwell_stop)
 
     def skip_to(self, pulse: int) -> None:
         """Count every pulse before `pulse` that has not arrived as lost."""
-        self.next_pulse, self.lost_pulses = pulse, pulse - self.pulses
+        self.next_pulse, self.lost_pulses = pulse, pulse - self.pulses - self.unsent_pulses
 
     def finish(self) -> None:
         """Pass on the last events, and end the recording."""
+        self._end_pause()
         self._pass_events()
         self._recorder.backlog.put(Switch(False, self.next_pulse))
         self.recording = False
@@ -76,6 +81,7 @@ class Router:
         if self.recording and self._recorder.failure:
             self.record = False
         if self.record != self.recording:
+            self._end_pause()
             self.recording = self.record
             if self.recording:
                 self._recorder.failure = None
@@ -84,6 +90,17 @@ class Router:
         self.dwells += 1
         # Whole dwells are shed where possible, so that those processed are the same as in a replay.
         self._shedding = not self._wait and self._processor.backlog.fill > 0.5
+
+    def _extend_pause(self, first: int, stop: int) -> None:
+        before = self._pause or range(first, first)
+        self._pause = range(before.start, stop)
+        self.unsent_pulses += stop - before.stop
+
+    def _end_pause(self) -> None:
+        pause, self._pause = self._pause, None
+        if pause:
+            data = {"stop": pause.stop, "cause": "transmitter off"}
+            self._send(Event("pause", pause.start, self._recorder.acquisition.utc_s(pause.start), data))
 
     def _pass_events(self) -> None:
         while not self._posted.empty():

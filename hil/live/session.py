@@ -159,6 +159,7 @@ class Session:
             pulses=router.pulses,
             lost_pulses=router.lost_pulses,
             lost_by_cause=dict(lost) if router.lost_pulses else {},
+            unsent_pulses=router.unsent_pulses,
             unprocessed_pulses=router.unprocessed_pulses,
             late_bursts=radio.late_bursts - acquirer.radio_before.late_bursts,
             restarts=radio.restarts,
@@ -178,7 +179,7 @@ class Session:
         ]
         names = ("pulses", "lost_pulses", "lost_by_cause", "unprocessed_pulses", "late_bursts", "restarts")
         summary = asdict(processor.totals if processor else Totals())
-        summary |= {name: getattr(status, name) for name in (*names, "armed")}
+        summary |= {name: getattr(status, name) for name in (*names, "unsent_pulses", "armed", "simulated")}
         summary |= {"duration_s": status.elapsed_s, "files": files, "warnings": self._journal.warnings}
         if acquirer.calibration:
             summary["calibration"] = acquirer.calibration.brief()

@@ -32,6 +32,8 @@ class Status:
     pulses: int = 0
     lost_pulses: int = 0
     lost_by_cause: Mapping[str, int] = field(default_factory=dict)
+    unsent_pulses: int = 0
+    """The pulse intervals in which the operator had the transmitter off. They are not lost."""
     unprocessed_pulses: int = 0
     late_bursts: int = 0
     restarts: int = 0

@@ -1,12 +1,14 @@
 """The layout of a capture."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 import xxhash
 
 from dsp.arrays import Array, Integers
 from dsp.pulses import Acquisition
+from recordings.captures.kept_files import KEPT_FILE, KeptFile
 from recordings.events import EVENTS
 from recordings.formats import Field
 
@@ -23,6 +25,7 @@ FIELDS = {
     "gaps": Field(("gap", "2"), "int64", "1", "first pulse index and count of each stretch that was lost"),
     "waveform": Field(("sample",), "complex64", "1", "the transmitted pulse"),
     "events": EVENTS,
+    "files/SETTING": KEPT_FILE,
 }
 HEADER_TEXTS = ("configuration", "run_id", "imported_from")
 CAPTURE_NUMBERS = ("part", "first_pulse")
@@ -37,6 +40,8 @@ class CaptureHeader:
 
     `configuration` is the applied TOML. Files with one `run_id` are the numbered parts of one run, and this
     one covers the pulse indices from `first_pulse`. `imported_from` is empty for a capture that a run made.
+    `simulated` says that the simulator made the samples. `files` holds those that processing reads, by their
+    setting, such as "array.pattern_file".
     """
 
     acquisition: Acquisition
@@ -46,6 +51,7 @@ class CaptureHeader:
     first_pulse: int = 0
     imported_from: str = ""
     simulated: bool = False
+    files: Mapping[str, KeptFile] = field(default_factory=dict, repr=False)
 
 
 def sample_checks(iq: Array, pulse_index: Integers) -> Array:

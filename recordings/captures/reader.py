@@ -1,5 +1,6 @@
 """Reading a capture: whole, still growing, never closed, cut short or damaged."""
 
+import tomllib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -20,8 +21,9 @@ from recordings.captures.format import (
     index_checks,
     sample_checks,
 )
+from recordings.captures.kept_files import read_kept_files
 from recordings.captures.writer import whole_capture
-from recordings.events import decode_events
+from recordings.events import Event, decode_events, paused_pulses
 from recordings.formats import CAPTURE, text_attribute
 from recordings.hdf5 import READ_ERRORS, OpenFile, damaged_header, open_hdf5
 from recordings.output import claim_output
@@ -92,10 +94,10 @@ class Capture(OpenFile):
                 file["iq"],
                 [file[name] for name in ("pulse_index", "clock_index", "checksum")],
             )
-            self.header = _header(file)
             self.format_version = int(file.attrs["format_version"])
             self.software_version = text_attribute(file, "software_version")
             self.events, self.damaged_events = decode_events(_rows(file["events"], 0, len(file["events"])))
+            self.header = _header(file, self.events)
         except READ_ERRORS as error:
             file.close()
             raise error if isinstance(error, InputError) else damaged_header(self.path, error) from None
@@ -130,6 +132,26 @@ class Capture(OpenFile):
     def pulses(self) -> int:
         """Return the number of pulses listed. Only reading them shows whether all are intact."""
         return int(self._run_length.sum())
+
+    @property
+    def paused_pulses(self) -> int:
+        """Return the number of pulses that are absent on purpose, as while the transmitter was stopped."""
+        return paused_pulses(self.events, self.header.first_pulse, self.stop_pulse)
+
+    @property
+    def expected_pulses(self) -> int:
+        """Return the number of pulses that the capture would hold if none were lost."""
+        return self.stop_pulse - self.header.first_pulse - self.paused_pulses
+
+    @property
+    def stretches(self) -> Integers:
+        """Return the first and the stop index of each stretch of pulses that was recorded, (stretch, 2).
+
+        Damaged stretches are among them, and gaps are not.
+        """
+        listed = np.column_stack([self._run_pulse, self._run_pulse + self._run_length])
+        damaged = np.array([(each.first, each.stop) for each in self.damage], np.int64).reshape(-1, 2)
+        return np.concatenate([listed, damaged])
 
     def pulse_indices(self) -> Integers:
         """Return the index of every pulse that is listed, (pulse,)."""
@@ -227,7 +249,7 @@ class Capture(OpenFile):
         return writer.pulses
 
 
-def _header(file: h5py.File) -> CaptureHeader:
+def _header(file: h5py.File, events: list[Event]) -> CaptureHeader:
     attributes, (_, channels, samples, *_) = file.attrs, file["iq"].shape
     require_at_most(channels, MAX_CHANNELS, "channels", "This capture cannot be read.")
     require_at_most(samples, MAX_SAMPLES_PER_PULSE, "samples a pulse", "This capture cannot be read.")
@@ -240,7 +262,19 @@ def _header(file: h5py.File) -> CaptureHeader:
     )
     values: dict[str, Any] = {name: text_attribute(file, name) for name in HEADER_TEXTS}
     values |= {name: int(attributes[name]) for name in CAPTURE_NUMBERS}
-    return CaptureHeader(acquisition, **values)
+    stated = attributes.get("simulated")
+    simulated = _looks_simulated(values, events) if stated is None else bool(stated)
+    return CaptureHeader(acquisition, **values, simulated=simulated, files=read_kept_files(file))
+
+
+def _looks_simulated(texts: dict[str, Any], events: list[Event]) -> bool:
+    """Return whether a capture of version 1, which does not say so, came from the simulator."""
+    calibrations = (event.data for event in events if event.kind == "calibration")
+    if any(data.get("settings", {}).get("device") == "simulator" for data in calibrations):
+        return True
+    # An import stores the default driver, whatever radio its samples came from.
+    radio = {} if texts["imported_from"] else tomllib.loads(texts["configuration"]).get("radio", {})
+    return bool(radio.get("driver") == "sim")
 
 
 def _rows(dataset: h5py.Dataset, start: int, stop: int) -> Array:

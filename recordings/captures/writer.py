@@ -22,6 +22,7 @@ from recordings.captures.format import (
     index_checks,
     sample_checks,
 )
+from recordings.captures.kept_files import write_kept_files
 from recordings.events import Event, encode_events
 from recordings.formats import CAPTURE, append, fixed_length
 from recordings.hdf5 import READ_ERRORS, SUPERBLOCK_BYTES, as_closed
@@ -52,9 +53,11 @@ class CaptureWriter:
         file, acquisition = self._file, header.acquisition
         attributes = CAPTURE.stamp() | {name: getattr(acquisition, name) for name in ACQUISITION_ATTRIBUTES}
         attributes |= {name: getattr(header, name) for name in (*HEADER_TEXTS, *CAPTURE_NUMBERS)}
+        attributes["simulated"] = int(header.simulated)
         for name, value in attributes.items():
             file.attrs[name] = fixed_length(value) if isinstance(value, str) else value
         FIELDS["waveform"].create(file, "waveform", data=acquisition.waveform, fletcher32=True)
+        write_kept_files(file, header.files)
         rows = min(max(1, _CHUNK_BYTES // acquisition.pulse_bytes), 256)
         options = {"dtype": acquisition.sample_type, "fill_time": "never"}
         datasets = {"iq": FIELDS["iq"].growing(file, "iq", acquisition.pulse_shape, rows, **options)}

@@ -54,10 +54,10 @@ def test_changes_and_notes_go_into_the_capture(tmp_path, cli):
             session.change_detector(pfa=2)
         wait_until(lambda: session.dwells[-1].pfa == 1e-2)
         session.set_transmit(False)
-        wait_until(lambda: session.status().lost_pulses > 100)
+        wait_until(lambda: session.status().unsent_pulses > 100)
         session.set_transmit(True)
         go_on()
-    assert session.summary()["lost_by_cause"] == {"transmitter off": session.summary()["lost_pulses"]}
+    assert session.summary()["lost_pulses"] == 0
     assert cli("reprocess", request.record, "--out", tmp_path / "again.h5").status == 0
     assert_same_products(request.out, tmp_path / "again.h5")
     assert set(datasets(request.out)["pfa"]) == {1e-5, 1e-2}
