@@ -1,31 +1,20 @@
-"""Other tools' recordings as pulses: .npy arrays and raw interleaved samples, read a block at a time."""
+"""Another tool's recording cut into pulses, a block at a time."""
 
 import logging
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from pathlib import Path
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from dsp.arrays import Array
 from dsp.errors import InputError
-from dsp.limits import MAX_CHANNELS, MAX_SAMPLES_PER_PULSE, require_at_most
+from dsp.limits import MAX_SAMPLES_PER_PULSE, require_at_most
 from dsp.pulses import PulseBlock
+from recordings.interchange.sources import Source
 
 log = logging.getLogger("fixedbeam")
 
-RAW_FORMATS = {
-    "cf32": ("complex64", 1.0),
-    "ci16": ("int16", 32768.0),
-    "ci8": ("int8", 128.0),
-    "cu8": ("uint8", 128.0),
-}
-"""Each format's sample type and full scale. All are little-endian, I before Q."""
-_ENDINGS = {
-    "cf32": "cf32", "fc32": "cf32", "cfile": "cf32", "ci16": "ci16", "cs16": "ci16", "sc16": "ci16",
-    "ci8": "ci8", "cs8": "ci8", "sc8": "ci8", "cu8": "cu8",
-}  # fmt: skip
 _BLOCK_BYTES = 16_000_000
 
 
@@ -41,9 +30,13 @@ class Samples:
     blocks: Iterator[PulseBlock]
 
     def __post_init__(self) -> None:
-        require_at_most(self.channels, MAX_CHANNELS, "channels", "An array must be (pulse, channel, sample).")
-        remedy = "Check waveform.prf_hz, or keep fewer with waveform.samples_per_pulse."
-        require_at_most(self.samples_per_pulse, MAX_SAMPLES_PER_PULSE, "samples a pulse", remedy)
+        require_short_pulses(self.samples_per_pulse)
+
+
+def require_short_pulses(samples: int) -> None:
+    """Refuse more samples a pulse than a capture may have."""
+    remedy = "Check waveform.prf_hz, or keep fewer with waveform.samples_per_pulse."
+    require_at_most(samples, MAX_SAMPLES_PER_PULSE, "samples a pulse", remedy)
 
 
 def pulse_starts(first: int, stop: int, interval_samples: float) -> Array:
@@ -54,60 +47,44 @@ def pulse_starts(first: int, stop: int, interval_samples: float) -> Array:
     return np.floor(np.arange(first, stop) * interval_samples + 0.5).astype(np.int64)
 
 
-def read_npy(path: Path, interval_samples: float, window: int | None) -> Samples:
-    """Read a complex (pulse, channel, sample) array, of any precision, byte order and memory order."""
-    try:
-        mapped = np.load(path, mmap_mode="r", allow_pickle=False)
-    except (ValueError, EOFError) as error:
-        cause = "it is shorter than its header says" if "mmap length" in str(error) else str(error)
-        raise InputError(f"{path} is not a whole .npy array of numbers: {cause}") from None
-    if not isinstance(mapped, np.ndarray) or mapped.ndim != 3 or mapped.size == 0:
-        raise InputError(
-            f"{path} has shape {getattr(mapped, 'shape', 'unknown')}, and (pulse, channel, sample) is "
-            "needed. For one channel, save array[:, None, :]."
-        )
-    if mapped.dtype.kind != "c":
-        raise InputError(f"{path} holds real {mapped.dtype.name} values, and complex samples are needed.")
-    pulses, channels, samples = mapped.shape
-    kept = min(window or samples, samples)
-    rows = max(1, _BLOCK_BYTES // (8 * channels * kept))
-    # In Fortran order a few pulses lie all over the file, so only a slab of it is mapped at a time.
-    slab = max(1, _BLOCK_BYTES // (mapped.itemsize * pulses * channels)) if np.isfortran(mapped) else kept
-
-    def blocks() -> Iterator[PulseBlock]:
-        for first in range(0, pulses, rows):
-            stop = min(first + rows, pulses)
-            iq = np.empty((stop - first, channels, kept), np.complex64)
-            for low in range(0, kept, slab):
-                some = slice(low, min(low + slab, kept))
-                iq[:, :, some] = np.load(path, mmap_mode="r")[first:stop, :, some]
-            yield PulseBlock(iq, np.arange(first, stop), pulse_starts(first, stop, interval_samples))
-
-    return Samples(pulses, channels, kept, "complex64", 1.0, blocks())
-
-
-def read_raw(
-    path: Path, raw_format: str | None, channels: int, interval_samples: float, window: int | None
+def cut_pulses(
+    source: Source, interval_samples: float, window: int | None, *, skip: int = 0, overlap: int = 0
 ) -> Samples:
-    """Read a headerless file whose channels are interleaved sample by sample."""
-    stated = raw_format or _ENDINGS.get(path.suffix[1:].lower())
-    sample_type, full_scale = RAW_FORMATS[stated or "cf32"]
-    if not stated:
-        _require_floats(path)
-    frame = np.dtype(
-        (
-            np.dtype(sample_type).newbyteorder("<"),
-            (channels,) if sample_type == "complex64" else (channels, 2),
-        )
+    """Return a recording's pulses, with at most `window` samples of each.
+
+    A stream's first pulse starts after `skip` samples, and each may run `overlap` samples into the next.
+    """
+    if source.record_samples:
+        return _whole_records(source, source.record_samples, interval_samples, window)
+    if len(source.gap_rows):
+        return _cut_around_gaps(source, interval_samples, window, skip, overlap)
+    return cut_stream(
+        lambda start, count: source.read(skip + start, count),
+        source.rows - skip,
+        source.channels,
+        source.sample_type,
+        source.full_scale,
+        interval_samples,
+        window,
+        overlap,
     )
-    total, extra = divmod(path.stat().st_size, frame.itemsize)
+
+
+def as_records(stream: Source, record_samples: int) -> Source:
+    """Return a stream that is the pulses' records back to back as those records."""
+    if stream.record_samples or len(stream.gap_rows):
+        raise InputError(f"{stream.name} says itself where its pulses lie. Leave out --record-samples.")
+    pulses, extra = divmod(stream.rows, record_samples)
+    if pulses == 0:
+        raise InputError(f"{stream.name} has {stream.rows:,} samples, fewer than --record-samples.")
     if extra:
-        log.warning("%s ends in the middle of a sample: its last %d bytes are left out.", path, extra)
+        log.warning("The last %d samples are less than a record, and are left out.", extra)
 
-    def read(start: int, count: int) -> Array:
-        return np.fromfile(path, frame, count, offset=start * frame.itemsize)
+    def read(first: int, count: int) -> Array:
+        rows = stream.read(first * record_samples, count * record_samples)
+        return rows.reshape(count, record_samples, *rows.shape[1:]).swapaxes(1, 2)
 
-    return cut_stream(read, total, channels, sample_type, full_scale, interval_samples, window)
+    return replace(stream, rows=pulses, read=read, record_samples=record_samples)
 
 
 def cut_stream(
@@ -118,18 +95,17 @@ def cut_stream(
     full_scale: float,
     interval_samples: float,
     window: int | None,
+    overlap: int = 0,
 ) -> Samples:
     """Cut `total` samples into pulses. `read(start, count)` returns (sample, channel[, 2]).
 
     A stream shorter than one interval is one pulse.
     """
-    if total == 0:
-        raise InputError("The file holds no samples.")
     if abs(interval_samples - round(interval_samples)) < 1e-6:
         interval_samples = round(interval_samples)
-    kept = max(1, min(window or total, math.floor(interval_samples), total))
+    kept = max(1, min(window or total, math.floor(interval_samples) + overlap, total))
     pulses = math.ceil((total - kept + 0.5) / interval_samples)
-    end = int(pulse_starts(pulses, pulses + 1, interval_samples)[0])
+    end = int(pulse_starts(pulses, pulses + 1, interval_samples)[0]) + overlap
     if total > end:
         log.warning("The last %d samples are less than a pulse, and are left out.", total - end)
     if pulses > 1 and interval_samples % 1:
@@ -138,25 +114,50 @@ def cut_stream(
             "transmitter kept a whole number of samples, set waveform.prf_hz to match.",
             interval_samples,
         )
-    rows = max(1, int(_BLOCK_BYTES / (8 * channels * interval_samples)))
+    blocks = _cut(read, 0, range(pulses), interval_samples, channels, kept)
+    return Samples(pulses, channels, kept, sample_type, full_scale, blocks)
+
+
+def _cut_around_gaps(
+    source: Source, interval_samples: float, window: int | None, skip: int, overlap: int
+) -> Samples:
+    """Cut a stream that has gaps. A pulse that touches one is lost."""
+    rows, clocks, lengths = source.stretches()
+    clocks, longest = clocks - skip, int(lengths.max())
+    kept = max(1, min(window or longest, math.floor(interval_samples + 1e-6) + overlap, longest))
+    firsts = np.maximum(np.ceil((clocks - 0.5) / interval_samples).astype(np.int64), 0)
+    stops = np.maximum(np.ceil((clocks + lengths - kept + 0.5) / interval_samples).astype(np.int64), firsts)
+    if not (stops > firsts).any():
+        raise InputError(f"{source.name} has no whole pulse between its gaps. Check waveform.prf_hz.")
+    blocks = (
+        block
+        for shift, first, stop in zip((rows - clocks).tolist(), firsts, stops, strict=True)
+        for block in _cut(source.read, shift, range(first, stop), interval_samples, source.channels, kept)
+    )
+    pulses = int((stops - firsts).sum())
+    return Samples(pulses, source.channels, kept, source.sample_type, source.full_scale, blocks)
+
+
+def _cut(
+    read: Callable[[int, int], Array], shift: int, pulses: range, interval: float, channels: int, kept: int
+) -> Iterator[PulseBlock]:
+    """Yield pulses of an unbroken stretch, whose rows are `shift` ahead of the clock."""
+    step = max(1, int(_BLOCK_BYTES / (8 * channels * interval)))
+    for first in pulses[::step]:
+        starts = pulse_starts(first, min(first + step, pulses.stop), interval)
+        stream = read(shift + int(starts[0]), int(starts[-1] - starts[0]) + kept)
+        cut = [stream[start : start + kept].swapaxes(0, 1) for start in starts - starts[0]]
+        yield PulseBlock(np.ascontiguousarray(np.array(cut)), first + np.arange(len(starts)), starts)
+
+
+def _whole_records(source: Source, samples: int, interval_samples: float, window: int | None) -> Samples:
+    kept = min(window or samples, samples)
+    step = max(1, _BLOCK_BYTES // (8 * source.channels * samples))
 
     def blocks() -> Iterator[PulseBlock]:
-        for first in range(0, pulses, rows):
-            starts = pulse_starts(first, min(first + rows, pulses), interval_samples)
-            stream = read(int(starts[0]), int(starts[-1] - starts[0]) + kept)
-            cut = [stream[start : start + kept].swapaxes(0, 1) for start in starts - starts[0]]
-            iq = np.ascontiguousarray(np.array(cut, dtype=sample_type))
-            yield PulseBlock(iq, first + np.arange(len(starts)), starts)
+        for first in range(0, source.rows, step):
+            stop = min(first + step, source.rows)
+            iq = np.ascontiguousarray(source.read(first, stop - first)[:, :, :kept])
+            yield PulseBlock(iq, np.arange(first, stop), pulse_starts(first, stop, interval_samples))
 
-    return Samples(pulses, channels, kept, sample_type, full_scale, blocks())
-
-
-def _require_floats(path: Path) -> None:
-    """Refuse a file of integers, which as floats have magnitudes that no recording has."""
-    size = np.abs(np.fromfile(path, "<f4", 100_000))
-    size = size[size != 0]
-    if len(size) and np.mean((size < 1e-25) | (size > 1e15)) > 0.05:
-        raise InputError(
-            f"{path} does not look like 32-bit floats. Say what it holds with --format: "
-            f"{', '.join(RAW_FORMATS)}."
-        )
+    return Samples(source.rows, source.channels, kept, source.sample_type, source.full_scale, blocks())

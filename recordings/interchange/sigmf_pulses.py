@@ -1,7 +1,6 @@
-"""A SigMF recording as pulses: cut from another tool's stream, or restored from a capture's export."""
+"""A SigMF recording as another tool's stream, or as the pulses of a capture's export."""
 
 import logging
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,7 +12,7 @@ from dsp.errors import InputError
 from dsp.pulses import PulseBlock
 from recordings.captures.format import CaptureHeader
 from recordings.events import Event
-from recordings.interchange.samples import Samples, cut_stream, pulse_starts
+from recordings.interchange.samples import Samples, pulse_starts
 from recordings.interchange.sigmf_format import (
     CAPTURE_KEY,
     CLOCK_KEY,
@@ -22,6 +21,7 @@ from recordings.interchange.sigmf_format import (
     restored_capture,
 )
 from recordings.interchange.sigmf_reader import Recording
+from recordings.interchange.sources import Source, Stated
 
 log = logging.getLogger("fixedbeam")
 
@@ -29,44 +29,24 @@ _BLOCK_SAMPLES = 2_000_000
 _CLOCK_SLACK_S = 0.01  # a computer's clock stamps the segments
 
 
-def cut_recording(
-    recording: Recording, rate_hz: float, interval_samples: float, window: int | None
-) -> Samples:
-    """Cut a recording into pulses, timed from its first sample. One that touches a gap is lost."""
-    edges, positions = recording.edges, _stream_positions(recording, rate_hz)
-    joined = np.append(False, np.diff(positions) == np.diff(edges[:-1]))
-    rows, positions = np.append(edges[:-1][~joined], edges[-1]), positions[~joined]
-    kinds = (recording.channels, recording.sample_type, recording.full_scale)
-    if len(positions) == 1:
-        return cut_stream(
-            lambda start, count: recording.read(int(rows[0]) + start, count),
-            int(rows[1] - rows[0]),
-            *kinds,
-            interval_samples,
-            window,
-        )
-    lengths = np.diff(rows)
-    kept = max(1, min(window or int(lengths.max()), math.floor(interval_samples + 1e-6), int(lengths.max())))
-    firsts = np.ceil((positions - 0.5) / interval_samples).astype(np.int64)
-    stops = np.maximum(
-        np.ceil((positions + lengths - kept + 0.5) / interval_samples).astype(np.int64), firsts
+def as_source(recording: Recording) -> Source:
+    """Return another tool's recording as a stream, from the first sample that its metadata describes."""
+    edges = recording.edges - recording.edges[0]
+    source = Source(
+        recording.name,
+        int(edges[-1]),
+        recording.channels,
+        recording.sample_type,
+        recording.full_scale,
+        lambda start, count: recording.read(int(recording.edges[0]) + start, count),
+        Stated(
+            recording.sample_rate_hz, recording.center_frequency_hz, recording.utc_ns(0), recording.place_deg
+        ),
     )
-    if not (stops > firsts).any():
-        raise InputError(f"{recording.name} has no whole pulse between its gaps. Check waveform.prf_hz.")
-    step = max(1, int(_BLOCK_SAMPLES / (recording.channels * interval_samples)))
-
-    def blocks() -> Iterator[PulseBlock]:
-        for shift, first, stop in zip(rows[:-1] - positions, firsts, stops, strict=True):
-            for low in range(first, stop, step):
-                starts = pulse_starts(low, min(low + step, stop), interval_samples)
-                stream = recording.read(int(shift + starts[0]), int(starts[-1] - starts[0]) + kept)
-                iq = stream[(starts - starts[0])[:, None] + np.arange(kept)].swapaxes(1, 2)
-                yield PulseBlock(np.ascontiguousarray(iq), low + np.arange(len(starts)), starts)
-
-    return Samples(int((stops - firsts).sum()), kinds[0], kept, kinds[1], kinds[2], blocks())
+    return source.with_gaps(edges[1:-1], (_stream_positions(recording) - edges[:-1])[1:])
 
 
-def _stream_positions(recording: Recording, rate_hz: float) -> Integers:
+def _stream_positions(recording: Recording) -> Integers:
     """Return where each segment starts in the radio's stream, counted from the first."""
     starts, segments = recording.edges[:-1], recording.segments
     dropped = [int(segments[0].get("core:global_index", starts[0]) - starts[0])]
@@ -75,7 +55,8 @@ def _stream_positions(recording: Recording, rate_hz: float) -> Integers:
     if np.any(np.diff(dropped) < 0):
         raise InputError(f"core:global_index runs backwards in {recording.name}. Split the recording there.")
     positions = starts - starts[0] + np.array(dropped) - dropped[0]
-    if len(segments) > 1 and not any("core:global_index" in segment for segment in segments):
+    rate_hz = recording.sample_rate_hz
+    if rate_hz and len(segments) > 1 and not any("core:global_index" in segment for segment in segments):
         first_ns, last_ns = recording.utc_ns(0), recording.utc_ns(-1)
         missing_s = (last_ns - first_ns) / 1e9 - positions[-1] / rate_hz if first_ns and last_ns else 0.0
         if missing_s > _CLOCK_SLACK_S:
@@ -97,10 +78,8 @@ class Restored:
     samples: Samples
 
 
-def restore_recording(recording: Recording) -> Restored | None:
-    """Return the capture that a recording was exported from; None if it is another tool's."""
-    if CAPTURE_KEY not in recording.fields:
-        return None
+def restore_recording(recording: Recording) -> Restored:
+    """Return the capture that a recording with `CAPTURE_KEY` was exported from."""
     fields = recording.fields[CAPTURE_KEY]
     try:
         SIGMF_CAPTURE.require(fields["format"], fields["format_version"], Path(recording.name))

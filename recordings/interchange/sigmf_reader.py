@@ -17,6 +17,7 @@ from dsp.errors import InputError
 from dsp.limits import MAX_CHANNELS, require_at_most
 from recordings.interchange.sigmf_files import SigmfFiles
 from recordings.interchange.sigmf_format import CAPTURE_KEY
+from recordings.interchange.sources import as_kept, kept_type
 
 log = logging.getLogger("fixedbeam")
 
@@ -41,22 +42,12 @@ class Recording:
         self.channels = int(self.fields.get("core:num_channels", 1))
         require_at_most(self.channels, MAX_CHANNELS, "channels", f"{self.name} cannot be imported.")
         self._stored = _stored_type(self.fields["core:datatype"], self.name)
+        self.sample_type, self.full_scale = kept_type(self._stored)
         self.sample_rate_hz: float | None = self.fields.get("core:sample_rate")
         self.center_frequency_hz = self._frequency_hz()
         self._file, self._size = files.find_dataset()
         self._frame_bytes = 2 * self.channels * self._stored.itemsize
         self.edges, self._skipped_bytes = self._lay_out()
-
-    @property
-    def sample_type(self) -> str:
-        """Return the type in which a capture keeps the samples. Unsigned bytes stay as they are."""
-        kind, bits = self._stored.kind, 8 * self._stored.itemsize
-        return "complex64" if kind == "f" else "uint8" if (kind, bits) == ("u", 8) else f"int{bits}"
-
-    @property
-    def full_scale(self) -> float:
-        """Return the magnitude at which I or Q clips."""
-        return 1.0 if self._stored.kind == "f" else 2.0 ** (8 * self._stored.itemsize - 1)
 
     @property
     def place_deg(self) -> tuple[float, float] | None:
@@ -135,12 +126,7 @@ class Recording:
             self._file.seek(start * self._frame_bytes + int(self._skipped_bytes[segment]))
             pieces.append(self._file.read((end - start) * self._frame_bytes))
             start = end
-        raw = np.frombuffer(b"".join(pieces), self._stored).reshape(count, self.channels, 2)
-        if self.sample_type == "complex64":
-            return raw.astype(np.float32, copy=False).view(np.complex64)[..., 0]
-        if self._stored.kind == "u" and self.sample_type != "uint8":
-            raw = raw ^ int(self.full_scale)  # zero lies at half the range
-        return raw.astype(self.sample_type, copy=False)
+        return as_kept(np.frombuffer(b"".join(pieces), self._stored).reshape(count, self.channels, 2))
 
 
 def _segments(metadata: dict[str, Any], name: str) -> list[dict[str, Any]]:
