@@ -1,4 +1,4 @@
-"""Pulse compression: a matched filter by FFT, a few pulses at a time so that they stay in cache."""
+"""Pulse compression: a matched or mismatched filter by FFT, a few pulses at a time so that they stay in cache."""
 
 import math
 from collections.abc import Iterator
@@ -11,7 +11,8 @@ from dsp import fft
 from dsp.arrays import Array, Booleans, Complexes, Integers
 from dsp.calibration import ChannelResponse
 from dsp.cells import LookLags, RangeBins
-from dsp.chirp import Taper, reference_pulse
+from dsp.chirp import Taper
+from dsp.compressed_pulse import CompressedPulse
 from dsp.kernels.compression import convert, gather, multiply
 from dsp.kernels.simd import LANES, padded
 from dsp.pulses import Acquisition, components, zero_level
@@ -46,17 +47,19 @@ class MatchedFilter:
     def of(
         cls,
         acquisition: Acquisition,
-        taper: Taper,
+        pulse: CompressedPulse | Taper,
         bins: RangeBins,
         lags: LookLags,
         zero_range: float,
         response: ChannelResponse,
     ) -> Self:
         """Return the filter for these cells, which undoes each channel's `response`."""
-        reference = reference_pulse(acquisition.waveform, taper)
+        if isinstance(pulse, str):
+            pulse = CompressedPulse.matched(acquisition.waveform, pulse)
+        reference = pulse.reference
         record, width = acquisition.samples_per_pulse, bins.count + 2 * lags.margin
         nearest = zero_range + (bins.first - lags.margin) * bins.stride + response.delay_samples
-        starts = nearest[lags.stream_channel] + lags.stream_shift * bins.stride
+        starts = nearest[lags.stream_channel] + lags.stream_shift * bins.stride - pulse.lead
         low = math.floor(starts.min())
         high = math.ceil(starts.max()) + (width - 1) * bins.stride + len(reference)
         length = fft.fast_length(
@@ -73,7 +76,7 @@ class MatchedFilter:
         scale = response.gain[lags.stream_channel, None] * length * acquisition.full_scale
         spectra = np.fft.fft(reference, length).conj() * advance / scale
         lag = nearest[:, None] + np.arange(width) * bins.stride
-        whole = (lag >= -1) & (lag <= record - len(reference) + 1)
+        whole = (lag >= -1) & (lag <= record - len(pulse.waveform) + 1)
         return cls(
             spectra.astype(np.complex64), lags.stream_channel, samples, origin, hop, bins.stride, width, whole
         )

@@ -1,7 +1,7 @@
 """A line of antennas: look directions, their delays and phases, and what the line can resolve.
 
-Azimuth is measured from boresight, positive toward increasing position. The first antenna transmits, and
-range is measured from it.
+Azimuth is measured from boresight, positive toward increasing position. Range is half the path from the
+transmitting antenna to a scatterer and on to the first antenna. Unless another is placed, the first transmits.
 """
 
 from dataclasses import dataclass
@@ -24,11 +24,23 @@ class ArrayGeometry:
     center_frequency_hz: float
     bandwidth_hz: float
     beamwidth_deg: float
+    tx_position_m: float | None = None
+    """A separate transmitting antenna, on the scale of `positions_m`."""
 
     @property
     def offsets_m(self) -> Floats:
-        """Positions relative to the transmitting antenna, (channel,)."""
+        """Positions relative to the first antenna, (channel,)."""
         return np.array([position - self.positions_m[0] for position in self.positions_m], dtype=float)
+
+    @property
+    def tx_offset_m(self) -> float:
+        """The transmitting antenna's position relative to the first antenna."""
+        return 0.0 if self.tx_position_m is None else self.tx_position_m - self.positions_m[0]
+
+    @property
+    def leakage_paths_m(self) -> Floats:
+        """The straight path from the transmitting antenna to each antenna, (channel,)."""
+        return np.abs(self.offsets_m - self.tx_offset_m)
 
     @property
     def wavelength_m(self) -> float:
@@ -86,9 +98,19 @@ class ArrayGeometry:
         return float(2 * np.degrees(np.arcsin(shift[returns[0] + 1] / 2))) if len(returns) else None
 
 
-def echo_paths_m(offsets_m: Floats, range_m: ArrayLike, azimuth_deg: ArrayLike) -> Floats:
-    """Return the exact path from the first antenna to scatterers and back to each antenna, (channel, ...)."""
+def echo_paths_m(
+    offsets_m: Floats, range_m: ArrayLike, azimuth_deg: ArrayLike, tx_offset_m: float = 0.0
+) -> Floats:
+    """Return the exact path from the transmitting antenna to scatterers and on to each antenna,
+    (channel, ...).
+
+    The scatterers' range and azimuth are taken from midway between the transmitting antenna and the first.
+    """
     distance = np.asarray(range_m, dtype=float)
     along = distance * np.sin(np.radians(np.asarray(azimuth_deg, dtype=float)))
-    x = offsets_m.reshape(-1, *[1] * along.ndim)
-    return np.asarray(distance + np.sqrt(np.maximum(distance**2 - 2 * x * along + x**2, 0)))
+
+    def to(x: Floats | float) -> Floats:
+        return np.asarray(np.sqrt(np.maximum(distance**2 - 2 * x * along + x**2, 0)))
+
+    middle_m = tx_offset_m / 2
+    return to(middle_m) + to(offsets_m.reshape(-1, *[1] * along.ndim) - middle_m)

@@ -4,7 +4,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from dsp.chirp import Chirp, Taper
+from dsp.chirp import Chirp, Shape, Taper
+from dsp.compressed_pulse import FilterKind
 from dsp.detector_kinds import DetectorKind
 from dsp.limits import (
     MAX_CHANNELS,
@@ -29,20 +30,26 @@ class WaveformSection(Section):
     """Direction of the sweep."""
     offset_hz: float = 0.0
     """Centre of the chirp in baseband."""
+    shape: Shape = "linear"
+    """A "nonlinear" chirp has a tapered spectrum and smooth edges, so its filter loses almost no SNR. Use it
+    with `processing.filter = "mismatched"`."""
     samples_per_pulse: int | None = Field(default=None, ge=1, le=MAX_SAMPLES_PER_PULSE)
     """Samples kept of each pulse interval. Default: enough for `processing.max_range_m`, or else all."""
 
     def chirp(self) -> Chirp:
         """Return the chirp that these settings describe."""
-        return Chirp(self.bandwidth_hz, self.pulse_width_s, self.sweep, self.offset_hz)
+        return Chirp(self.bandwidth_hz, self.pulse_width_s, self.sweep, self.offset_hz, self.shape)
 
 
 class ArraySection(Section):
     """The antennas."""
 
     positions_m: Annotated[tuple[float, ...], Field(min_length=1, max_length=MAX_CHANNELS)] | None = None
-    """Along the baseline, one per channel; the first antenna also transmits. Default: half a wavelength
-    apart, three for the simulator, two for a radio, and as many as an imported file has."""
+    """Along the baseline, one per channel. Default: half a wavelength apart, three for the simulator, two for
+    a radio, and as many as an imported file has."""
+    tx_position_m: float | None = None
+    """Where a separate transmitting antenna stands along the baseline. Ranges inside the pulse are then kept.
+    Default: the first antenna also transmits."""
     beamwidth_deg: float = Field(default=60.0, gt=0, le=180)
     """Half-power width of one antenna's beam in azimuth."""
     elevation_beamwidth_deg: float | None = Field(default=None, gt=0, le=180)
@@ -64,15 +71,21 @@ class ProcessingSection(Section):
     """Longest coherent processing interval (CPI): the pulses that are filtered and transformed together. A
     longer dwell is cut into equal CPIs. It sets the Doppler resolution and the memory used."""
     min_range_m: float | None = None
-    """Nearest range bin. Default: where the transmitted pulse ends."""
+    """Nearest range bin. Default: where the transmitted pulse ends, or zero with `array.tx_position_m`."""
     max_range_m: Positive | None = None
     """Farthest range bin. Default: the last whose echo was received whole."""
     zero_range: Literal["auto"] | float | None = None
     """The sample at which zero range lies, or "auto" to measure it. Default: "auto", and 0 for imports."""
     looks_deg: Annotated[tuple[Azimuth, ...], Field(min_length=1, max_length=MAX_LOOKS)] | None = None
     """Look directions from boresight. Default: the beam, tiled at the array's resolution."""
-    taper: Taper = "hamming"
-    """Trades range sidelobes against resolution and SNR."""
+    filter: FilterKind = "matched"
+    """What compresses the pulse. "mismatched" is a least-squares filter three pulses long, whose range
+    sidelobes are some 30 dB lower."""
+    taper: Taper = "auto"
+    """The matched filter's taper, which trades range sidelobes against resolution and SNR. "auto" is
+    "hamming" for a linear chirp, and "none" for a non-linear one."""
+    measured_pulse: bool = True
+    """Make the mismatched filter for the pulse that the calibration measured, where it has one."""
     sidelobe_margin_db: float = Field(default=0.0, ge=0, le=30)
     """How far the pulse's range sidelobes may lie over those of the designed one. Raise it if a strong echo
     has false ones on both sides."""

@@ -20,7 +20,7 @@ from dsp.units import decibels
 from hil.config.root import Config
 from hil.processing.dwells import DwellStage
 from hil.processing.layout import FEWER_CELLS, Layout
-from hil.processing.model import doppler_dwell
+from hil.processing.model import compressed_pulse, doppler_dwell
 from recordings.calibration import Calibration
 from recordings.events import Event
 from recordings.products.format import Dwell
@@ -50,8 +50,9 @@ class Chain:
         samples = dwell.bands.lines * len(looks.stream_channel) * (bins.count + 2 * looks.margin)
         remedy = "Lower processing.pulses_per_cpi or processing.max_range_m."
         require_at_most(samples, MAX_CPI_SAMPLES, "compressed samples in a CPI", remedy)
+        pulse = compressed_pulse(config, acquisition.sample_rate_hz, acquisition.waveform)
         matched = MatchedFilter.of(
-            acquisition, processing.taper, bins, looks, calibration.zero_range, calibration.channels
+            acquisition, pulse, bins, looks, calibration.zero_range, calibration.channels
         )
         self.edges = cpi_edges(processing.pulses_per_dwell, processing.pulses_per_cpi)
         """Where a dwell's CPIs start and end, in pulses from its start."""
@@ -75,7 +76,7 @@ class Chain:
             covariances = compressed_noise(calibration.noise, matched, looks, acquisition.full_scale)
             if np.all(np.einsum("gaa->g", covariances).real > 0):
                 measured = list(covariances)
-        self._stage = DwellStage(config, acquisition, layout, self.plan, measured, custom)
+        self._stage = DwellStage(config, acquisition, layout, self.plan, pulse, measured, custom)
 
     def sum(self, block: PulseBlock) -> Sums:
         """Return the sums of one CPI's pulses."""

@@ -11,7 +11,7 @@ from detectors.doppler import DopplerBank
 from detectors.echoes import Echoes, EchoFinder, EchoTest
 from dsp.arrays import Booleans, Complexes, Floats, Integers
 from dsp.beams import sidelobe_level
-from dsp.chirp import point_response
+from dsp.compressed_pulse import CompressedPulse
 from dsp.cpi import CpiPlan, Sums
 from dsp.detector_kinds import STORED_KINDS
 from dsp.dwell_covariance import filtered_pulses
@@ -49,6 +49,7 @@ class DwellStage:
         acquisition: Acquisition,
         layout: Layout,
         plan: CpiPlan,
+        pulse: CompressedPulse,
         measured: Sequence[Complexes] | None,
         custom: CustomDetector | None = None,
     ) -> None:
@@ -61,8 +62,7 @@ class DwellStage:
         self._geometry = config.geometry(channels)
         self._ahead = int(looks.look_group[np.argmin(np.abs(layout.looks_deg))])
         self._group_looks_deg = layout.looks_deg[np.unique(looks.look_group, return_index=True)[1]]
-        response = point_response(acquisition.waveform, config.processing.taper)
-        bins = layout.bins
+        response, bins = pulse.response, layout.bins
         spread = PointSpread.of(self._geometry, layout.looks_deg, response, bins.sample_rate_hz, bins.stride)
         self._test = EchoTest(
             plan,

@@ -31,11 +31,14 @@ class Layout:
     def of(cls, config: Config, acquisition: Acquisition, zero_range: float) -> Self:
         """Return the cells of these settings, as far as the records reach."""
         processing, geometry = config.processing, config.geometry(acquisition.channels)
+        min_range_m = processing.min_range_m
+        if min_range_m is None and config.array.tx_position_m is not None:
+            min_range_m = 0.0  # the receivers hear while the pulse is sent
         bins = RangeBins.covering(
             acquisition,
             geometry.bandwidth_hz,
             zero_range,
-            min_range_m=processing.min_range_m,
+            min_range_m=min_range_m,
             max_range_m=processing.max_range_m,
         )
         looks_deg = np.unique(processing.looks_deg) if processing.looks_deg else geometry.default_looks_deg()

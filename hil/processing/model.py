@@ -1,4 +1,4 @@
-"""The antenna pattern, the correlation and the dwell that a configuration describes."""
+"""The compressed pulse, the antenna pattern, the correlation and the dwell that a configuration describes."""
 
 import math
 from typing import Literal
@@ -8,12 +8,34 @@ import numpy as np
 from detectors import correlation_matrix
 from detectors.doppler_sizing import DopplerDwell
 from dsp.arrays import Complexes
+from dsp.compressed_pulse import CompressedPulse
 from dsp.correlation import Spread, echo_correlation, with_noise
 from dsp.geometry import ArrayGeometry
 from dsp.patterns import SHAPES, Pattern
 from dsp.units import wavelength_m
 from hil.config.root import Config
 from recordings.interchange.antenna_patterns import read_pattern
+
+
+def compressed_pulse(
+    config: Config,
+    sample_rate_hz: float,
+    waveform: Complexes | None = None,
+    measured: Complexes | None = None,
+) -> CompressedPulse:
+    """Return the pulse with the filter that the settings choose.
+
+    `waveform` is what a run really sent, if that is known, and `measured` is its calibration's pulse.
+    """
+    chirp, processing = config.waveform.chirp(), config.processing
+    waveform = chirp.samples(sample_rate_hz) if waveform is None else waveform
+    bandwidth, offset = chirp.bandwidth_hz / sample_rate_hz, chirp.offset_hz / sample_rate_hz
+    if processing.filter == "matched":
+        untapered = processing.taper == "auto" and chirp.shape == "nonlinear"
+        return CompressedPulse.matched(waveform, "none" if untapered else processing.taper, bandwidth)
+    return CompressedPulse.mismatched(
+        waveform, bandwidth, offset, measured if processing.measured_pulse else None
+    )
 
 
 def antenna_pattern(config: Config, cut: Literal["azimuth", "elevation"] = "azimuth") -> Pattern:
