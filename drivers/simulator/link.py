@@ -1,9 +1,9 @@
 """Synthesis of each channel's echo of the transmitted pulse from the scatterers' path lengths."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Protocol
+from typing import Protocol, Self
 
 import numpy as np
 import scipy.fft
@@ -15,6 +15,7 @@ from dsp.units import SPEED_OF_LIGHT_M_S
 FEW_SCATTERERS = 32
 _EDGE_SAMPLES = 24  # for the ringing of a pulse that falls between samples
 _OVERSAMPLING = 8
+MOST_TRIPS = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +31,8 @@ class Link:
     prf_hz: float
     window_samples: int
     delay_samples: Floats
+    trip: int = 0
+    """How many pulses earlier the echoes in the record were sent."""
     _spectra: dict[int, Complexes] = field(default_factory=dict)
 
     @cached_property
@@ -62,6 +65,19 @@ class Link:
         """Return the wavelength at the centre of the pulse's spectrum."""
         offset_hz = self._power_spectrum @ np.fft.fftfreq(len(self._power_spectrum)) * self.sample_rate_hz
         return float(SPEED_OF_LIGHT_M_S / (self.center_frequency_hz + offset_hz))
+
+    def heard_m(self, spread_m: float) -> tuple[float, float]:
+        """Return the ranges whose echoes reach into the record, at antennas within `spread_m` of the first."""
+        first = -self.delay_samples.max() - len(self.waveform)
+        last = self.window_samples - self.delay_samples.min()
+        return first * self.sample_m - spread_m, last * self.sample_m + spread_m
+
+    def trips(self) -> list[Self]:
+        """Return this link, and those that bring the echoes of earlier pulses into the record."""
+        return [
+            replace(self, delay_samples=self.delay_samples - trip * self.interval_samples, trip=trip)
+            for trip in range(MOST_TRIPS)
+        ]
 
     def doppler_cycles(self, velocity_m_s: float) -> float:
         """Return the Doppler shift of a radial velocity, in cycles per pulse."""

@@ -6,9 +6,8 @@ from typing import Protocol
 import numpy as np
 
 from drivers.simulator.link import FEW_SCATTERERS, Link, phasors
-from drivers.simulator.scene import Cloud, Points, Scene
-from dsp.arrays import Complexes
-from dsp.geometry import echo_paths_m
+from drivers.simulator.scene import REFERENCE_M, Cloud, Points, Scene
+from dsp.arrays import Complexes, Floats
 
 _SCATTERERS_PER_SAMPLE = 4
 
@@ -22,21 +21,38 @@ class Population(Protocol):
         """Return the echo of a new set of scatterers over `extent`, (channel, sample)."""
 
 
+def heard_part_m(range_m: tuple[float, float], scene: Scene, link: Link) -> tuple[float, float]:
+    """Return the part of a stretch of range that echoes into the record; far under near if none does."""
+    near_m, far_m = link.heard_m(max(abs(scene.offsets_m).max(), abs(scene.tx_offset_m)))
+    return max(range_m[0], near_m), min(range_m[1], far_m)
+
+
+def fall_off(range_m: Floats, link: Link) -> Floats:
+    """Return the amplitude of a beam-filling echo against that at `REFERENCE_M`.
+
+    Rain on the antennas would have no bound by the radar equation, so the first sample counts as the second.
+    """
+    return np.asarray(REFERENCE_M / np.maximum(range_m, link.sample_m))
+
+
+def _share_of(range_m: tuple[float, float], depth_m: float) -> float:
+    return depth_m / (range_m[1] - range_m[0]) if range_m[1] > range_m[0] else 1.0
+
+
 class UniformScatterers:
     """Scatterers spread evenly over a cloud's sector, with `share` of its power."""
 
     def __init__(self, cloud: Cloud, scene: Scene, link: Link, share: float) -> None:
         self._cloud, self._scene, self._link = cloud, scene, link
-        record_m = (link.window_samples + abs(link.delay_samples).max()) * link.sample_m
-        reach_m = record_m + abs(scene.offsets_m).max()
-        self._near_m = cloud.range_m[0]
-        self._depth_m = max(min(cloud.range_m[1], reach_m) - self._near_m, 0)
+        self._near_m, far_m = heard_part_m(cloud.range_m, scene, link)
+        self._depth_m = max(far_m - self._near_m, 0)
         depth = self._depth_m / link.sample_m
         self._count = max(math.ceil(depth * _SCATTERERS_PER_SAMPLE), 2 * FEW_SCATTERERS)
-        in_one_bin = self._count * min(1, link.depth_samples / max(depth, 1e-9))
-        self._amplitude = math.sqrt(share * 10 ** (cloud.snr_db / 10) / link.energy / in_one_bin)
+        bins = max(1, np.ptp(cloud.range_m) / link.sample_m / link.depth_samples)
+        total = self._depth_m if cloud.falls_off else bins * _share_of(cloud.range_m, self._depth_m)
+        self._amplitude = math.sqrt(share * 10 ** (cloud.snr_db / 10) / link.energy * total / self._count)
         corners_m = np.array([self._near_m, self._near_m + self._depth_m]).repeat(2)
-        self.extent = link.extent(echo_paths_m(scene.offsets_m, corners_m, np.tile(cloud.azimuth_deg, 2)))
+        self.extent = link.extent(scene.paths_m(corners_m, np.tile(cloud.azimuth_deg, 2)))
 
     def echo(self, random: np.random.Generator) -> Complexes:
         """Return the echo of a new set of scatterers over `extent`, (channel, sample)."""
@@ -45,7 +61,9 @@ class UniformScatterers:
         left, right = self._cloud.azimuth_deg
         azimuth_deg = left + across * (right - left)
         amplitude = self._amplitude * self._scene.gain(azimuth_deg).astype(np.float32) * phasors(turns)
-        paths_m = echo_paths_m(self._scene.offsets_m, range_m, azimuth_deg)
+        if self._cloud.falls_off:
+            amplitude *= fall_off(range_m, self._link)
+        paths_m = self._scene.paths_m(range_m, azimuth_deg)
         return self._link.response(paths_m, amplitude, self.extent)
 
 
@@ -69,7 +87,7 @@ class SampledScatterers:
         odds = np.where(ring_power[ring] > 0, power, 1.0)
         self._edges = np.cumsum(odds / np.add.reduceat(odds, firsts)[ring])[:-1]
         self._amplitude = np.sqrt(ring_power)
-        self._paths_m = echo_paths_m(scene.offsets_m, range_m, azimuth_deg)
+        self._paths_m = scene.paths_m(range_m, azimuth_deg)
         self.extent = link.extent(self._paths_m)
 
     def echo(self, random: np.random.Generator) -> Complexes:

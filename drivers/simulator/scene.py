@@ -1,11 +1,15 @@
 """The description of what the simulated radio sees, and of its receiver's imperfections."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from dsp.arrays import Floats
+
+REFERENCE_M = 1000.0
+"""The range at which the strength of an echo that falls off with range is given."""
 
 
 @dataclass(frozen=True)
@@ -39,7 +43,9 @@ class Cloud:
     """A distributed target that fills a sector: rain, or ground if it stands still.
 
     `snr_db` is the SNR that a range bin would have in one pulse at the centre of the beam. The Doppler
-    spectrum is a Gaussian with the standard deviation `width_m_s`, unless `sway` is given.
+    spectrum is a Gaussian with the standard deviation `width_m_s`, unless `sway` is given. If it
+    `falls_off`, `snr_db` is that of the scatterers in one metre of depth at `REFERENCE_M`, taken as a point,
+    and falls with the square of the range. It echoes between the times `during_s`.
     """
 
     range_m: tuple[float, float]
@@ -48,6 +54,23 @@ class Cloud:
     velocity_m_s: float = 0.0
     width_m_s: float = 0.0
     sway: Sway | None = None
+    falls_off: bool = False
+    during_s: tuple[float, float] = (0.0, math.inf)
+
+
+@dataclass(frozen=True)
+class Storm:
+    """Rain whose strength and motion differ from place to place, between two ranges and two azimuths.
+
+    `weather` maps ranges and azimuths to the reflectivity Z as a ratio, the velocity and the spectrum's
+    width there. `snr_db` is that of Z = 1 in a metre of depth and a radian at `REFERENCE_M`, taken as a
+    point.
+    """
+
+    range_m: tuple[float, float]
+    azimuth_deg: tuple[float, float]
+    weather: Callable[[Floats, Floats], tuple[Floats, Floats, Floats]]
+    snr_db: float
 
 
 @dataclass(frozen=True)
@@ -78,7 +101,8 @@ class Jitter:
 class Scene:
     """The antennas' positions, and everything that they receive.
 
-    `gain` gives an antenna's one-way power gain against azimuth in degrees, and is 1 at its peak.
+    `gain` gives an antenna's one-way power gain against azimuth in degrees, and is 1 at its peak. The
+    transmitting antenna is `tx_offset_m` from the first one. `tx_noise_dbc` is white noise on the leakage.
     """
 
     offsets_m: Floats
@@ -88,6 +112,19 @@ class Scene:
     gain: Callable[[Floats], Floats] = np.ones_like
     emitters: tuple[Emitter, ...] = ()
     jitter: Jitter = Jitter()
+    storms: tuple[Storm, ...] = ()
+    tx_offset_m: float = 0.0
+    tx_noise_dbc: float | None = None
+
+    def paths_m(self, range_m: Floats, azimuth_deg: Floats) -> Floats:
+        """Return the path from the transmitter to scatterers and on to each antenna, (channel, scatterer).
+
+        Range and azimuth are as seen from the first antenna.
+        """
+        along = 2 * range_m * np.sin(np.radians(azimuth_deg))
+        x = np.append(self.offsets_m, self.tx_offset_m)[:, None]
+        legs_m = np.sqrt(np.maximum(range_m**2 - x * along + x**2, 0))
+        return np.asarray(legs_m[:-1] + legs_m[-1])
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,6 +13,8 @@ class RandomStream(IntEnum):
     JITTER = 3
     EMITTER = 4
     BURSTS = 5
+    STORM = 6
+    TRANSMITTER_NOISE = 7
 
 
 def stream_seed(seed: int, stream: RandomStream, number: int = 0) -> list[int]:

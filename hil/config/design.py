@@ -1,4 +1,4 @@
-"""The section for the correlation model."""
+"""The section for the weather that a radar is planned for."""
 
 from typing import Literal
 
@@ -11,7 +11,9 @@ class DesignSection(Section):
     """The weather that `design array` and `rho = "model"` plan for."""
 
     snr_db: float = Field(default=0.0, ge=-60, le=60)
-    """Echo over noise in one channel and one compressed pulse."""
+    """Echo over noise in one channel and one compressed pulse, for the correlation and the prospects."""
+    rain_mm_h: float = Field(default=1.0, ge=1e-3, le=1000)
+    """With [link]: the lightest rain that should be found at `target_range_m`."""
     target_width_deg: float | None = Field(default=None, ge=1e-6, le=360)
     """Azimuth extent of the scatterers. Default: they fill the beam."""
     target_shape: Literal["uniform", "gaussian"] = "uniform"

@@ -14,7 +14,7 @@ from hil.config.base import Section
 from hil.config.calibration import CalibrationSection
 from hil.config.design import DesignSection
 from hil.config.hardware import FrontEndSection, GpsSection, RadioSection, SafetySection
-from hil.config.link import ReflectivitySection
+from hil.config.link import LinkSection, ReflectivitySection
 from hil.config.products import ProductsSection
 from hil.config.radar import (
     ArraySection,
@@ -39,6 +39,7 @@ class Config(Section):
     processing: ProcessingSection = ProcessingSection()
     detector: DetectorSection = DetectorSection()
     calibration: CalibrationSection = CalibrationSection()
+    link: LinkSection | None = None
     reflectivity: ReflectivitySection = ReflectivitySection()
     recording: RecordingSection = RecordingSection()
     products: ProductsSection = ProductsSection()
@@ -73,7 +74,7 @@ class Config(Section):
     @property
     def has_radar_constant(self) -> bool:
         """Return whether echo power can be turned into dBZ."""
-        return self.reflectivity.radar_constant_db is not None
+        return self.reflectivity.radar_constant_db is not None or self.link is not None
 
     def detector_kind(self, channels: int) -> str:
         """Return the detector that runs: the papers' tests need two channels, so one has only `doppler`."""
@@ -102,6 +103,7 @@ class Config(Section):
             self.processing.ground_file,
             self.calibration.file,
             self.scene.terrain_file,
+            self.scene.scan_file,
             self.terrain.pattern_file,
         )
         return [path for path in named if path is not None]

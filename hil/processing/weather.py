@@ -11,11 +11,11 @@ from dsp.bands import DopplerBands
 from dsp.beams import beam_shares
 from dsp.geometry import ArrayGeometry
 from dsp.look_spectra import Spectrum
-from dsp.moments import gaussian_beam_rad, pulse_pair, rain_rate_mm_h, reflectivity_offset_db
-from dsp.patterns import IdealPattern
+from dsp.moments import pulse_pair, rain_rate_mm_h, reflectivity_offset_db
 from dsp.units import decibels
 from hil.config.root import Config
 from hil.processing.layout import Layout, chirp_wavelength_m
+from hil.processing.link import beam_sr
 from hil.processing.model import antenna_pattern
 
 
@@ -62,10 +62,11 @@ class MomentScales:
             layout.bins.range_m,
             radar_constant_db=self._settings.radar_constant_db or 0.0,
             wavelength_m=wavelength_m,
-            beam_sr=_beam_sr(config),
+            beam_sr=beam_sr(config),
             depth_m=float(response.sum()) * layout.bins.step_m / layout.bins.stride,
             dielectric_factor=self._settings.dielectric_factor,
         )
+        self.quiet_noise: float | None = None
         self._shares_db = decibels(beam_shares(geometry, layout.looks_deg, antenna_pattern(config)))
 
     def map(self, looks: Sequence[Echoes], noise: Floats, flags: Integers) -> WeatherMap:
@@ -110,21 +111,3 @@ class MomentScales:
         settings = self._settings
         calibrated = settings.radar_constant_db is not None
         return rain_rate_mm_h(reflectivity_dbz, settings.zr_a, settings.zr_b) if calibrated else None
-
-
-def _beam_sr(config: Config) -> float:
-    """Return ∫g²dΩ.
-
-    No real beam is flat, so one given by its width alone is taken as Probert-Jones's Gaussian.
-    """
-    cuts = (antenna_pattern(config, "azimuth"), antenna_pattern(config, "elevation"))
-    return float(
-        np.prod(
-            [
-                gaussian_beam_rad(cut.beamwidth_deg)
-                if isinstance(cut, IdealPattern)
-                else cut.two_way_width_rad
-                for cut in cuts
-            ]
-        )
-    )

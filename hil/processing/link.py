@@ -1,0 +1,54 @@
+"""The radar equation, the beam and the leakage that a configuration describes."""
+
+import math
+
+from dsp.errors import InputError
+from dsp.link import RadarEquation
+from dsp.moments import gaussian_beam_rad
+from dsp.patterns import IdealPattern
+from hil.config.link import LinkSection
+from hil.config.root import Config
+from hil.processing.layout import chirp_wavelength_m
+from hil.processing.model import antenna_pattern
+
+_ERRORS_DB = {"power": 1.0, "gain, both ways": 2.0, "noise figure": 2.0, "losses": 1.0}
+"""What data sheets leave open, by the usual tolerances of amplifiers, antennas and SDR receivers."""
+CONSTANT_ERROR_DB = math.hypot(*_ERRORS_DB.values())
+
+
+def link_of(config: Config, needed_by: str) -> LinkSection:
+    """Return the [link] section, or refuse what needs it."""
+    if config.link is None:
+        raise InputError(
+            f"{needed_by} needs a [link] section, with tx_power_w, antenna_gain_dbi, noise_figure_db and "
+            "losses_db."
+        )
+    return config.link
+
+
+def radar_equation(config: Config, needed_by: str = "The link budget") -> RadarEquation:
+    """Return the radar equation of the [link] section."""
+    link = link_of(config, needed_by)
+    ratios = (10 ** (db / 10) for db in (link.antenna_gain_dbi, link.noise_figure_db, link.losses_db))
+    gain, noise_figure, loss = ratios
+    return RadarEquation(link.tx_power_w, gain, noise_figure, loss, chirp_wavelength_m(config))
+
+
+def beam_sr(config: Config) -> float:
+    """Return ∫g²dΩ.
+
+    No real beam is flat, so one given by its width alone is taken as Probert-Jones's Gaussian.
+    """
+    cuts = (antenna_pattern(config, "azimuth"), antenna_pattern(config, "elevation"))
+    return math.prod(
+        gaussian_beam_rad(cut.beamwidth_deg) if isinstance(cut, IdealPattern) else cut.two_way_width_rad
+        for cut in cuts
+    )
+
+
+def leakage_over_noise_db(config: Config) -> float | None:
+    """Return the leakage over the noise in the sampled band, or None if the isolation is not known."""
+    if config.link is None or config.link.isolation_db is None:
+        return None
+    noise_w = radar_equation(config).noise_w_hz * config.radio.sample_rate_hz
+    return 10 * math.log10(config.link.tx_power_w / noise_w) - config.link.isolation_db
