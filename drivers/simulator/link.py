@@ -67,7 +67,7 @@ class Link:
         return float(SPEED_OF_LIGHT_M_S / (self.center_frequency_hz + offset_hz))
 
     def heard_m(self, spread_m: float) -> tuple[float, float]:
-        """Return the ranges whose echoes reach into the record, at antennas within `spread_m` of the first."""
+        """Return the ranges whose echoes reach into the record, for antennas up to `spread_m` away."""
         first = -self.delay_samples.max() - len(self.waveform)
         last = self.window_samples - self.delay_samples.min()
         return first * self.sample_m - spread_m, last * self.sample_m + spread_m

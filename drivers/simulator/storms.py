@@ -1,7 +1,7 @@
 """The echo of rain whose strength and motion differ from place to place.
 
-Each scatterer has a velocity of its own, drawn from the spectrum where it lies, and rounded to a Doppler line.
-One transform over the lines then gives a whole generation's pulses. The generations overlap by half.
+Each scatterer has a velocity of its own, drawn from the spectrum where it lies, and rounded to a Doppler
+line. One transform over the lines then gives a whole generation's pulses. The generations overlap by half.
 """
 
 import math

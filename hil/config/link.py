@@ -22,6 +22,8 @@ class LinkSection(Section):
     """From the amplifier's output to a receiver's input. Default: unknown, so no leakage is worked out."""
     tx_noise_dbc: float = Field(default=-60.0, ge=-200, le=0)
     """The transmitter's own noise within the sampled band, against the pulse. It arrives with the leakage."""
+    phase_jitter_deg: float = Field(default=0.2, ge=0, le=180)
+    """Rms change of the transmitter's phase against the receiver's, from pulse to pulse."""
     dynamic_range_db: float = Field(default=70.0, ge=10, le=200)
     """From the receiver's noise in the sampled band up to the level at which it clips."""
     max_input_dbm: float = -15.0

@@ -196,8 +196,9 @@ class SceneSection(Section):
     """Share of that ground's power that stands still in the wind. Unset, it follows Billingsley's law."""
     emitters: tuple[EmitterSection, ...] = ()
     """Other transmitters."""
-    phase_jitter_deg: Annotated[float, Field(ge=0, le=180)] = 0.0
-    """Rms error of each transmitted pulse's phase, common to its echoes and its leakage."""
+    phase_jitter_deg: Annotated[float, Field(ge=0, le=180)] | None = None
+    """Rms error of each transmitted pulse's phase, common to its echoes and its leakage. Default: that of
+    [link], or else none."""
     amplitude_jitter_db: Annotated[float, Field(ge=0, le=6)] = 0.0
     """Rms error of each transmitted pulse's level, common to its echoes and its leakage."""
     leakage_dbfs: Level | Literal["off"] | None = None
@@ -222,13 +223,11 @@ class SceneSection(Section):
     """Coupling of each channel into every other."""
     dc_dbfs: Level | None = None
     """Power of a DC offset."""
-    interference_probability: Dbz = Annotated[float, Field(ge=-60, le=120)]
-Probability = 0.0
+    interference_probability: Probability = 0.0
     """Chance that another transmitter's burst hits a pulse."""
     interference_db: Level = 20.0
     """Power of the burst over the noise."""
-    drop_probability: Dbz = Annotated[float, Field(ge=-60, le=120)]
-Probability = 0.0
+    drop_probability: Probability = 0.0
     """Chance at each pulse that the stream overflows and drops samples."""
     drop_pulses: int = Field(default=4, ge=1)
     """Pulses lost in each overflow."""

@@ -23,6 +23,7 @@ def simulated_radio(config: Config) -> SimulatedRadio:
     section, offsets_m = config.scene, config.geometry().offsets_m
     echoes, (noise_dbfs, bits) = SceneEchoes(config), _converter(config)
     leakage_dbfs, tx_noise_dbc = _leakage(config, noise_dbfs)
+    usual_deg = config.link.phase_jitter_deg if config.link else 0.0
     scene = Scene(
         offsets_m,
         points=echoes.points(),
@@ -32,7 +33,10 @@ def simulated_radio(config: Config) -> SimulatedRadio:
         tx_noise_dbc=tx_noise_dbc,
         gain=antenna_pattern(config).gain,
         emitters=_emitters(config),
-        jitter=Jitter(section.phase_jitter_deg, section.amplitude_jitter_db),
+        jitter=Jitter(
+            usual_deg if section.phase_jitter_deg is None else section.phase_jitter_deg,
+            section.amplitude_jitter_db,
+        ),
     )
     echoes.warn_of_unseen()
 
