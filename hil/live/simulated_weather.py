@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from dsp.arrays import Floats
+from dsp.arrays import Floats, Integers
 from hil.config.root import Config
 from hil.config.scene import CoreSection
 
@@ -121,7 +121,7 @@ class ScanView:
         )
 
 
-def _nearest(rising: Floats, values: Floats) -> tuple[Floats, Floats]:
+def _nearest(rising: Floats, values: Floats) -> tuple[Integers, Floats]:
     """Return the index of the nearest of the `rising` numbers to each value, and how far off that is."""
     index = np.searchsorted((rising[1:] + rising[:-1]) / 2, values)
     return index, np.abs(rising[index] - values)
