@@ -12,7 +12,7 @@ from dsp.limits import MAX_SAMPLES_PER_PULSE, require_at_most
 Shape = Literal["linear", "nonlinear"]
 Taper = Literal["auto", "hamming", "hann", "blackman", "taylor", "none"]
 
-# With these, the edges and the mismatched filter together cost under 0.5 dB at a time-bandwidth product of 80.
+# With these, the edges and the mismatched filter together cost under 0.5 dB at B·T = 80.
 # `benchmarks/waveforms.py --sweep` shows their neighbours.
 _PEDESTAL = 0.12  # the non-linear chirp's spectrum at the ends of the sweep, against its middle
 _EDGE = 0.06  # of the pulse's length, for the rise and again for the fall

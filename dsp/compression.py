@@ -1,4 +1,4 @@
-"""Pulse compression: a matched or mismatched filter by FFT, a few pulses at a time so that they stay in cache."""
+"""Pulse compression: a filter by FFT, a few pulses at a time so that they stay in cache."""
 
 import math
 from collections.abc import Iterator

@@ -1,7 +1,7 @@
 """A line of antennas: look directions, their delays and phases, and what the line can resolve.
 
 Azimuth is measured from boresight, positive toward increasing position. Range is half the path from the
-transmitting antenna to a scatterer and on to the first antenna. Unless another is placed, the first transmits.
+transmitting antenna to a scatterer and on to the first antenna. By default the first transmits too.
 """
 
 from dataclasses import dataclass

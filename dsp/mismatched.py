@@ -1,7 +1,7 @@
 """The least-squares mismatched filter: the taps that bring a pulse closest to a response without sidelobes.
 
-With S the pulse's spectrum and W the wanted one, the taps H minimise Σ|S·conj(H) − W|² + λ·Σ|H|². Their normal
-equations are Toeplitz, and are solved by conjugate gradients with FFTs, in a time of about n·log n.
+With S the pulse's spectrum and W the wanted one, the taps H minimise Σ|S·conj(H) − W|² + λ·Σ|H|². Their
+normal equations are Toeplitz, and are solved by conjugate gradients with FFTs, in a time of about n·log n.
 """
 
 import math
