@@ -37,6 +37,8 @@ class CompressedPulse:
     measured : ndarray or None
         The pulse as it was received, if the filter was made for that. It is equally longer than `waveform` at
         both ends, and has the same energy.
+    error : float
+        The share of its compressed power by which `measured` may be wrong.
     """
 
     waveform: Complexes
@@ -44,6 +46,7 @@ class CompressedPulse:
     lead: int
     bandwidth: float
     measured: Complexes | None = None
+    error: float = 0.0
 
     @classmethod
     def matched(cls, waveform: Complexes, taper: Taper, bandwidth: float = 1.0) -> Self:
@@ -52,7 +55,12 @@ class CompressedPulse:
 
     @classmethod
     def mismatched(
-        cls, waveform: Complexes, bandwidth: float, offset: float, measured: Complexes | None = None
+        cls,
+        waveform: Complexes,
+        bandwidth: float,
+        offset: float,
+        measured: Complexes | None = None,
+        error: float = 0.0,
     ) -> Self:
         """Return the pulse with a least-squares filter three times its length.
 
@@ -63,7 +71,7 @@ class CompressedPulse:
         # A short pulse's filter needs room for the wanted response itself.
         lead = max(length, margin, min(round(4 * MAIN_LOBE_WIDTHS / bandwidth), 16 * length))
         reference = mismatched_reference(pulse, lead - margin, length + 2 * lead, bandwidth, offset, length)
-        return cls(waveform, reference, lead, bandwidth, measured)
+        return cls(waveform, reference, lead, bandwidth, measured, error)
 
     @property
     def energy(self) -> float:

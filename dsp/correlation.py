@@ -5,12 +5,14 @@ their range cells overlap in that direction.
 """
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Literal
 
 import numpy as np
 
 from dsp.arrays import Complexes, Floats
-from dsp.chirp import Chirp, Taper, reference_pulse
+from dsp.chirp import Chirp, Taper
+from dsp.compressed_pulse import CompressedPulse, FilterKind
 from dsp.errors import InputError
 from dsp.geometry import ArrayGeometry
 from dsp.patterns import Pattern
@@ -48,6 +50,7 @@ def pair_correlations(
     spread: Spread,
     chirp: Chirp,
     taper: Taper,
+    kind: FilterKind = "matched",
 ) -> Complexes:
     """Return E[x_a·conj(x_b)] of the echo alone over its power, (pair,), where antenna b lies `baselines_m`
     past a.
@@ -57,7 +60,7 @@ def pair_correlations(
     scatterers are distant, and fill the cell in range.
     """
     sines, widths, powers = _directions(pattern.grid_deg(*spread.limits_deg()), pattern, spread, ways=2)
-    lags_s, overlap = _pulse_overlap(chirp, taper)
+    lags_s, overlap = _pulse_overlap(chirp, taper, kind)
     correlations = np.empty(len(baselines_m), dtype=complex)
     for pair, lead_s in enumerate(-baselines_m / SPEED_OF_LIGHT_M_S):
         shared = powers * np.interp(np.abs(lead_s * sines), lags_s, overlap, right=0.0)
@@ -68,14 +71,21 @@ def pair_correlations(
 
 
 def echo_correlation(
-    geometry: ArrayGeometry, pattern: Pattern, spread: Spread, chirp: Chirp, taper: Taper
+    geometry: ArrayGeometry,
+    pattern: Pattern,
+    spread: Spread,
+    chirp: Chirp,
+    taper: Taper,
+    kind: FilterKind = "matched",
 ) -> Complexes:
     """Return the matrix of `pair_correlations`, (antenna, antenna)."""
     offsets_m = geometry.offsets_m
     a, b = np.triu_indices(len(offsets_m), 1)
     matrix = np.eye(len(offsets_m), dtype=complex)
     baselines_m = offsets_m[b] - offsets_m[a]
-    matrix[a, b] = pair_correlations(baselines_m, geometry.center_frequency_hz, pattern, spread, chirp, taper)
+    matrix[a, b] = pair_correlations(
+        baselines_m, geometry.center_frequency_hz, pattern, spread, chirp, taper, kind
+    )
     matrix[b, a] = matrix[a, b].conj()
     return matrix
 
@@ -137,12 +147,17 @@ def _phase_sum(powers: Floats, sines: Floats, widths: Floats, wavelengths: float
     return complex(np.sum(powers * np.sinc(wavelengths * widths) * np.exp(2j * np.pi * wavelengths * sines)))
 
 
-def _pulse_overlap(chirp: Chirp, taper: Taper) -> tuple[Floats, Floats]:
+@lru_cache(maxsize=4)
+def _pulse_overlap(chirp: Chirp, taper: Taper, kind: FilterKind) -> tuple[Floats, Floats]:
     """Return the lags in seconds from zero, and the compressed pulse's autocorrelation at each."""
     width_s = min(chirp.pulse_width_s, _LONGEST_TIME_BANDWIDTH / chirp.bandwidth_hz)
     rate_hz = _OVERSAMPLING * max(chirp.bandwidth_hz, 1 / width_s)
     pulse = replace(chirp, pulse_width_s=width_s, offset_hz=0.0).samples(rate_hz)
-    length = 4 * len(pulse)
-    spectrum = np.abs(np.fft.fft(pulse, length) * np.fft.fft(reference_pulse(pulse, taper), length)) ** 2
+    if kind == "matched":
+        reference = CompressedPulse.matched(pulse, taper).reference
+    else:
+        reference = CompressedPulse.mismatched(pulse, chirp.bandwidth_hz / rate_hz, 0.0).reference
+    length = 2 * (len(pulse) + len(reference))
+    spectrum = np.abs(np.fft.fft(pulse, length) * np.fft.fft(reference, length)) ** 2
     overlap = np.fft.ifft(spectrum).real[: length // 2]
     return np.arange(len(overlap)) / rate_hz, overlap / overlap[0]

@@ -7,11 +7,13 @@ import numpy as np
 
 from detectors import correlation_matrix
 from detectors.doppler_sizing import DopplerDwell
-from dsp.arrays import Complexes
+from dsp.arrays import Complexes, Floats
 from dsp.compressed_pulse import CompressedPulse
 from dsp.correlation import Spread, echo_correlation, with_noise
 from dsp.geometry import ArrayGeometry
+from dsp.measured_pulse import LONGEST_SAMPLES, MeasuredPulse, measure_pulse
 from dsp.patterns import SHAPES, Pattern
+from dsp.pulses import Acquisition
 from dsp.units import wavelength_m
 from hil.config.root import Config
 from recordings.interchange.antenna_patterns import read_pattern
@@ -21,7 +23,7 @@ def compressed_pulse(
     config: Config,
     sample_rate_hz: float,
     waveform: Complexes | None = None,
-    measured: Complexes | None = None,
+    measured: MeasuredPulse | None = None,
 ) -> CompressedPulse:
     """Return the pulse with the filter that the settings choose.
 
@@ -33,9 +35,28 @@ def compressed_pulse(
     if processing.filter == "matched":
         untapered = processing.taper == "auto" and chirp.shape == "nonlinear"
         return CompressedPulse.matched(waveform, "none" if untapered else processing.taper, bandwidth)
-    return CompressedPulse.mismatched(
-        waveform, bandwidth, offset, measured if processing.measured_pulse else None
+    if measured and processing.measured_pulse and measured.fits(waveform):
+        return CompressedPulse.mismatched(waveform, bandwidth, offset, measured.samples, measured.error)
+    return CompressedPulse.mismatched(waveform, bandwidth, offset)
+
+
+def leakage_pulse(
+    config: Config, acquisition: Acquisition, mean: Complexes, starts: Floats, saved: MeasuredPulse | None
+) -> MeasuredPulse | None:
+    """Return the better of a `saved` pulse and the one in the leakage; None if neither is good.
+
+    `mean` is the mean pulse, (channel, sample), and `starts` is where the leakage starts in each channel. The
+    pulse is measured whichever filter is set, so that a capture can be processed again with the other.
+    """
+    waveform, rate_hz, section = acquisition.waveform, acquisition.sample_rate_hz, config.waveform
+    if len(waveform) > LONGEST_SAMPLES:
+        return None
+    designed = CompressedPulse.mismatched(
+        waveform, section.bandwidth_hz / rate_hz, section.offset_hz / rate_hz
     )
+    pulses = (saved, measure_pulse(mean, starts, designed))
+    good = [pulse for pulse in pulses if pulse and pulse.fits(waveform)]
+    return min(good, key=lambda pulse: pulse.error, default=None)
 
 
 def antenna_pattern(config: Config, cut: Literal["azimuth", "elevation"] = "azimuth") -> Pattern:
@@ -61,8 +82,9 @@ def target_spread(config: Config) -> Spread:
 
 def modelled_echo(config: Config, geometry: ArrayGeometry, spread: Spread) -> Complexes:
     """Return the correlation of these scatterers' echo without noise, (antenna, antenna)."""
+    chirp, processing = config.waveform.chirp(), config.processing
     return echo_correlation(
-        geometry, antenna_pattern(config), spread, config.waveform.chirp(), config.processing.taper
+        geometry, antenna_pattern(config), spread, chirp, processing.taper, processing.filter
     )
 
 
