@@ -1,4 +1,4 @@
-"""What recorded samples show of the radar that made them: its interval, its chirp and where a pulse leaves."""
+"""What samples show of the radar that made them: its interval, its chirp and where a pulse leaves."""
 
 import numpy as np
 from scipy import fft
@@ -8,6 +8,8 @@ from dsp.calibration import MIN_SNR_DB
 from dsp.chirp import reference_pulse
 
 _REPEATS = 3
+_LASTING = 16  # repeats, where the stream has room for them; the symbols of a data link fade sooner
+_SHORTEST = 16  # samples; no radar's interval is shorter
 _OVERSAMPLING = 2  # a period that is not whole would otherwise lose much of its peak
 _OVER_MEDIAN = 6.0  # a Rayleigh variable passes this multiple of its median once in 2³⁶ times
 _STRONG = 10**-1.5  # as for zero range, a peak within 15 dB of the strongest may be the leakage
@@ -18,8 +20,8 @@ _SHARP = 4.0  # a peak over its surroundings; the wrong filter leaves a plateau
 def repetition_samples(stream: Complexes) -> tuple[float, float] | None:
     """Return the period with which a stream repeats, and its uncertainty; None if it does not.
 
-    The period is the first lag at which the autocorrelation peaks, and peaks again at twice and three times
-    that lag. It needs no knowledge of the pulse, only leakage or echoes that stay coherent.
+    The period is the first lag at which the autocorrelation peaks, and peaks again at that lag's multiples.
+    It needs no knowledge of the pulse, only leakage or echoes that stay coherent.
     """
     count = len(stream)
     size = fft.next_fast_len(2 * count)
@@ -34,9 +36,11 @@ def repetition_samples(stream: Complexes) -> tuple[float, float] | None:
     near = likeness[: lags // _REPEATS]
     least = max(floor, near[first:].max(initial=0) / 2)
     peaks = 1 + np.flatnonzero((near[1:-1] > least) & (near[1:-1] >= near[2:]) & (near[1:-1] > near[:-2]))
-    for lag in peaks[peaks > first][:100]:
+    for lag in peaks[peaks > max(first, _OVERSAMPLING * _SHORTEST)][:100]:
+        if likeness[lag] < _SHARP * np.median(likeness[lag // 2 : lag + lag // 2]):
+            continue  # tones that beat repeat too, but with no quiet between
         period, multiple = _followed(likeness, int(lag), max(floor, likeness[lag] / 3))
-        if multiple >= _REPEATS:
+        if multiple >= max(_REPEATS, min(_LASTING, 0.45 * lags / lag)):
             return period / _OVERSAMPLING, 0.5 / multiple
     return None
 

@@ -26,7 +26,7 @@ def command(
         list[Path],
         typer.Argument(
             metavar="FILE...",
-            help="SigMF, WAV, MATLAB, NumPy, GNU Radio, SDRangel or raw samples. Several are one channel each.",
+            help="SigMF, WAV, MATLAB, NumPy, GNU Radio, SDRangel or raw. Several are one channel each.",
         ),
     ],
     out: Annotated[Path, typer.Option(metavar="CAPTURE", help="The capture to write.")],

@@ -141,10 +141,11 @@ def _wrong_chirp(records: Complexes, config: Config, is_swapped: bool) -> Iterat
     swap = "leave out --swap-iq" if is_swapped else "I and Q are swapped: import it with --swap-iq"
     sweep = f'set waveform.sweep = "{other}"'
     if section.offset_hz == 0:
-        rivals = {
-            f'sweeps {other}, and waveform.sweep is "{section.sweep}". If the radar did sweep {section.sweep}, '
-            f"{swap}, or velocity and azimuth will be mirrored. If not, {sweep}.": turned
-        }
+        text = (
+            f"sweeps {other}, not {section.sweep}. If the radar did sweep {section.sweep}, {swap}, or "
+            f"velocity and azimuth will be mirrored. If not, {sweep}."
+        )
+        rivals = {text: turned}
     else:
         offset = f"waveform.offset_hz = {-section.offset_hz:.10g}"
         rivals = {
