@@ -9,14 +9,21 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from terrain.dem import ElevationModel
+    from terrain.echo import EchoModel
     from terrain.estimator import Estimate, Survey, estimate
     from terrain.grid import Grid
     from terrain.ground import GroundMap
     from terrain.lobes import Lobe
 
-__all__ = ["ElevationModel", "Estimate", "Grid", "GroundMap", "Lobe", "Survey", "estimate"]
+__all__ = ["EchoModel", "ElevationModel", "Estimate", "Grid", "GroundMap", "Lobe", "Survey", "estimate"]
 
-_MODULES = {"ElevationModel": "dem", "Grid": "grid", "GroundMap": "ground", "Lobe": "lobes"}
+_MODULES = {
+    "EchoModel": "echo",
+    "ElevationModel": "dem",
+    "Grid": "grid",
+    "GroundMap": "ground",
+    "Lobe": "lobes",
+}
 
 
 def __getattr__(name: str) -> object:

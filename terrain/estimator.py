@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -12,6 +13,7 @@ from dsp.geodesy import EARTH_RADIUS_M, STANDARD_K
 from dsp.limits import require_at_most
 from terrain.classes import MAIN_LOBE, MAX_SIDELOBES, SHADOW
 from terrain.dem import ElevationModel
+from terrain.echo import EchoModel, beam_reflectivity, in_dbz, ray_reflectivity
 from terrain.grid import Grid
 from terrain.ground import GroundMap, echo_power
 from terrain.horizon import classify, trace_horizon
@@ -102,6 +104,9 @@ class Estimate:
     echo_class : ndarray of uint8
         The class of each gate, (elevation, azimuth, range): 0 clear, 1 shadow, 2 an echo in the main lobe,
         and 2 + k an echo in sidelobe k.
+    echo_model : EchoModel, optional
+        The antenna's whole pattern, the carrier and the ground's reflectivity. By default it is
+        `EchoModel.of(lobes)`.
     """
 
     survey: Survey
@@ -113,6 +118,39 @@ class Estimate:
     gate_of_point: Integers
     blockage: Floats
     echo_class: Array
+    echo_model: EchoModel | None = None
+
+    @cached_property
+    def model(self) -> EchoModel:
+        """Return the model that the echoes' strength follows: `echo_model`, or its default."""
+        return self.echo_model or EchoModel.of(self.lobes)
+
+    @cached_property
+    def echo_dbz(self) -> Floats:
+        """Return the reflectivity that the ground shows in the beam, (elevation, azimuth, range), or NaN."""
+        grid, dbz = self.grid, np.empty(self.blockage.shape, np.float32)
+        for row in range(len(dbz)):
+            rays = self._ray_reflectivity(row)
+            dbz[row] = in_dbz(beam_reflectivity(self.model, rays, grid.azimuth_deg, grid.azimuth_step_deg))
+        return dbz
+
+    def unsmoothed_dbz(self, row: int) -> Floats:
+        """Return the ground's reflectivity at one elevation, before the pattern in azimuth spreads it.
+
+        Parameters
+        ----------
+        row : int
+            The elevation's index in `elevations_deg`.
+
+        Returns
+        -------
+        ndarray
+            The equivalent reflectivity of each gate's own ground, (azimuth, range); NaN without an echo.
+        """
+        return in_dbz(self._ray_reflectivity(row))
+
+    def _ray_reflectivity(self, row: int) -> Floats:
+        return ray_reflectivity(self.model, self.horizon_deg, self.grid.step_m, self.elevations_deg[row])
 
     @property
     def grid(self) -> Grid:
@@ -140,11 +178,12 @@ class Estimate:
         Returns
         -------
         GroundMap
-            The relative power of each gate's echo.
+            The strength of each gate's echo.
         """
         grid, elevation_deg = self.grid, self.elevations_deg[row]
         power = echo_power(self.echo_class[row], self.horizon_deg, self.lobes, elevation_deg)
-        return GroundMap(elevation_deg, grid.azimuth_deg, grid.azimuth_step_deg, grid.range_m, power)
+        axes = (elevation_deg, grid.azimuth_deg, grid.azimuth_step_deg, grid.range_m)
+        return GroundMap(*axes, power, self.unsmoothed_dbz(row), self.model.frequency_hz)
 
     def areas(self, row: int) -> Areas:
         """Return the areas of ground echo and beam blockage at one elevation.
@@ -179,6 +218,7 @@ def estimate(
     elevations_deg: Sequence[float],
     *,
     k_factor: float = STANDARD_K,
+    echo_model: EchoModel | None = None,
 ) -> Estimate:
     """Predict where the ground echoes and where it blocks the beam, by geometric optics.
 
@@ -194,11 +234,13 @@ def estimate(
         The tilts of the antenna to estimate, positive above the horizontal.
     k_factor : float
         The effective Earth radius over the true one. The default, 4/3, is the standard atmosphere's.
+    echo_model : EchoModel, optional
+        What `echo_dbz` assumes. The default is a round beam with Gaussian `lobes`, at 5.8 GHz over farmland.
 
     Returns
     -------
     Estimate
-        The echo class and the beam blockage of every gate, (elevation, azimuth, range).
+        The echo class, the echo's strength and the beam blockage of every gate, (elevation, azimuth, range).
 
     Raises
     ------
@@ -238,4 +280,5 @@ def estimate(
         gate_of_point,
         blockage,
         echo_class,
+        echo_model,
     )

@@ -14,9 +14,10 @@ from dsp.arrays import Array, Booleans, Floats
 from dsp.errors import InputError
 from dsp.versions import Format
 from terrain.classes import MAIN_LOBE
+from terrain.echo import DEFAULT_FREQUENCY_HZ, EchoModel, filled_beam_db, in_dbz, ray_reflectivity
 from terrain.lobes import Lobe
 
-TERRAIN = Format("fixedbeam-terrain", 1, "terrain result")
+TERRAIN = Format("fixedbeam-terrain", 2, "terrain result")
 
 _log = logging.getLogger("fixedbeam")
 
@@ -43,6 +44,21 @@ def echo_power(echo_class: Array, horizon_deg: Floats, lobes: Sequence[Lobe], el
 
 
 @dataclass(frozen=True, eq=False)
+class GroundCells:
+    """Cells of visible ground, (cell,), each `depth_m` deep and `width_deg` wide about its centre.
+
+    A cell echoes as would rain of `dbz` that filled it and the whole beam in elevation. `azimuth_deg` is from
+    boresight, and the pattern in azimuth is not yet applied.
+    """
+
+    range_m: Floats
+    azimuth_deg: Floats
+    depth_m: float
+    width_deg: float
+    dbz: Floats
+
+
+@dataclass(frozen=True, eq=False)
 class GroundMap:
     """The predicted ground echoes (a clutter map) at one elevation.
 
@@ -61,6 +77,11 @@ class GroundMap:
     power : ndarray
         The relative, range-corrected power of each gate's echo, (azimuth, range); zero without an echo. It
         is the angle in degrees that the ground fills within the lobe, times the lobe's two-way gain.
+    unsmoothed_dbz : ndarray, optional
+        The equivalent reflectivity of each gate's own ground under the whole pattern in elevation,
+        (azimuth, range); NaN without an echo.
+    frequency_hz : float
+        The carrier at which `unsmoothed_dbz` holds.
     """
 
     elevation_deg: float
@@ -68,6 +89,8 @@ class GroundMap:
     azimuth_step_deg: float
     range_m: Floats
     power: Floats
+    unsmoothed_dbz: Floats | None = None
+    frequency_hz: float = DEFAULT_FREQUENCY_HZ
 
     @classmethod
     def open(cls, path: Path | str, elevation_deg: float) -> Self:
@@ -113,14 +136,71 @@ class GroundMap:
             _log.warning(
                 "%s has no elevation near %g°; using %g°.", file.filename, elevation_deg, stored_deg[row]
             )
-        power = echo_power(file["echo_class"][row], file["horizon_deg"][:], lobes, stored_deg[row])
+        tilt_deg, horizon_deg, range_m = float(stored_deg[row]), file["horizon_deg"][:], file["range_m"][:]
+        power = echo_power(file["echo_class"][row], horizon_deg, lobes, tilt_deg)
+        if file.attrs["format_version"] == 1:  # it holds no strengths, but all that they follow from
+            dbz = in_dbz(ray_reflectivity(EchoModel.of(lobes), horizon_deg, range_m[0], tilt_deg))
+            frequency_hz = DEFAULT_FREQUENCY_HZ
+        else:
+            dbz, frequency_hz = file["unsmoothed_dbz"][row], float(file.attrs["frequency_hz"])
         step_deg = float(file.attrs["azimuth_step_deg"])
-        return cls(float(stored_deg[row]), file["azimuth_deg"][:], step_deg, file["range_m"][:], power)
+        return cls(tilt_deg, file["azimuth_deg"][:], step_deg, range_m, power, dbz, frequency_hz)
+
+    def cells(
+        self,
+        boresight_deg: float,
+        sector_deg: float,
+        max_range_m: float,
+        *,
+        frequency_hz: float | None = None,
+    ) -> GroundCells:
+        """Return the visible ground in a sector as cells of an equivalent reflectivity, for the simulator.
+
+        Parameters
+        ----------
+        boresight_deg : float
+            The direction that the antennas face, clockwise from true north.
+        sector_deg : float
+            The full width of the sector around the boresight.
+        max_range_m : float
+            The farthest range to include.
+        frequency_hz : float, optional
+            The radar's carrier, if it is not the one that the map was made for.
+
+        Returns
+        -------
+        GroundCells
+            Each cell's `range_m`, `azimuth_deg` from boresight and `dbz`, (cell,), and their common `depth_m`
+            and `width_deg`. The loss with range and the pattern in azimuth are left to the caller.
+
+        Raises
+        ------
+        InputError
+            If no ray lies in the sector, or the map was made without `unsmoothed_dbz`.
+        """
+        if self.unsmoothed_dbz is None:
+            raise InputError(
+                "This ground map has no reflectivity. Give unsmoothed_dbz, or use GroundMap.open."
+            )
+        inside = self._rays_near(boresight_deg, [0.0], sector_deg / 2)[0]
+        ray, gate = np.nonzero(
+            np.isfinite(self.unsmoothed_dbz) & inside[:, None] & (self.range_m <= max_range_m)
+        )
+        change_db = filled_beam_db(frequency_hz or self.frequency_hz, 0) - filled_beam_db(
+            self.frequency_hz, 0
+        )
+        return GroundCells(
+            self.range_m[gate],
+            azimuth_difference_deg(self.azimuth_deg[ray], boresight_deg),
+            float(self.range_m[1] - self.range_m[0]),
+            self.azimuth_step_deg,
+            self.unsmoothed_dbz[ray, gate].astype(float) + change_db,
+        )
 
     def scatterers(
         self, boresight_deg: float, beamwidth_deg: float, max_range_m: float
     ) -> tuple[Floats, Floats, Floats]:
-        """Return a point scatterer at the centre of each echoing gate in the beam, for the simulator.
+        """Return a point scatterer at the centre of each gate in the beam that has an echo class.
 
         Parameters
         ----------

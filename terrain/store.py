@@ -1,5 +1,6 @@
 """The writer of terrain.nc: HDF5 with dimension scales, which h5py and netCDF-4 readers both open."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import h5py
@@ -15,8 +16,10 @@ _CELLS = ("elevation_deg", *_RAYS)
 _POINTS = ("azimuth_deg", "ground_range_m")
 
 
-def write_estimate(path: Path, result: Estimate, *, configuration: str) -> None:
-    """Write an estimate to `path`, with the TOML `configuration` that it was made from."""
+def write_estimate(
+    path: Path, result: Estimate, *, configuration: str, elevation_files: Sequence[Path] = ()
+) -> None:
+    """Write an estimate to `path`, with the TOML `configuration` and the files that it was made from."""
     grid, lobes = result.grid, result.lobes
     with h5py.File(path, "w", track_order=True) as file:
 
@@ -37,6 +40,10 @@ def write_estimate(path: Path, result: Estimate, *, configuration: str) -> None:
             altitude_m=result.altitude_m,
             k_factor=result.k_factor,
             azimuth_step_deg=grid.azimuth_step_deg,
+            frequency_hz=result.model.frequency_hz,
+            gamma_db=result.model.gamma_db,
+            azimuth_beamwidth_deg=result.model.azimuth.beamwidth_deg,
+            elevation_files="\n".join(map(str, elevation_files)).encode(errors="replace").decode(),
         )
         add("elevation_deg", np.array(result.elevations_deg, float), "degree", "tilt of the antenna")
         add("azimuth_deg", grid.azimuth_deg, "degree", "azimuth from true north")
@@ -45,6 +52,9 @@ def write_estimate(path: Path, result: Estimate, *, configuration: str) -> None:
         add("lobe", np.arange(len(lobes)), "1", "0 is the main lobe")
         add("blockage", result.blockage, "1", "cumulative blocked fraction of the main lobe", _CELLS)
         add("echo_class", result.echo_class, "1", "which lobe meets the ground", _CELLS)
+        add("echo_dbz", result.echo_dbz, "dBZ", "predicted strength of the ground's echo", _CELLS)
+        unsmoothed = [result.unsmoothed_dbz(row) for row in range(len(result.elevations_deg))]
+        add("unsmoothed_dbz", unsmoothed, "dBZ", "the same before the pattern in azimuth spreads it", _CELLS)
         add("horizon_deg", result.horizon_deg, "degree", "highest ground up to this gate", _RAYS)
         add(
             "lowest_clear_elevation_deg",

@@ -63,7 +63,7 @@ class SidelobeSection(Section):
     width_deg: float = Field(gt=0, le=180)
     """Its half-power width."""
     level_db: float = Field(default=-25.0, ge=-200, le=0)
-    """Its one-way gain relative to the main lobe. Sets the strength of simulated echoes, not the classes."""
+    """Its one-way gain relative to the main lobe. Sets the strength of its echoes, not their class."""
 
 
 class AirSection(Section):
@@ -95,6 +95,12 @@ class TerrainSection(Section):
     beamwidth_deg: float | None = Field(default=None, gt=0, le=180)
     """Half-power width of the main lobe in elevation. Default: that of the dish or the pattern file, or
     else that of the array's antennas."""
+    azimuth_beamwidth_deg: float | None = Field(default=None, gt=0, le=180)
+    """Half-power width of the beam in azimuth, for `echo_dbz`. Default: that of the pattern file; a round
+    beam if `beamwidth_deg` or the dish is given; or else that of the array's antennas."""
+    gamma_db: float = Field(default=-15.0, ge=-60, le=20)
+    """The ground's reflectivity at 10 GHz, γ = σ⁰ / sin(grazing angle): -20 flatland, -15 farmland or woods,
+    -10 wooded hills, 0 cities or rugged mountains."""
     sidelobes: tuple[SidelobeSection, ...] = Field(default=(), max_length=MAX_SIDELOBES)
     """Sidelobes given one by one."""
     dish_diameter_m: Positive | None = None
@@ -119,6 +125,8 @@ class TerrainSection(Section):
     """Further sites to rank."""
     compare_margin_db: float = 6.0
     """With `--compare`: a cell has a measured echo if its steady power is this far over the noise."""
+    compare_min_range_m: float = Field(default=0.0, ge=0)
+    """With `--compare` and a scanning radar's file: leave out the cells nearer than this."""
 
     @model_validator(mode="after")
     def _one_source_each(self) -> Self:

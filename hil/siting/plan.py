@@ -1,21 +1,21 @@
 """What the configuration asks of the estimator, with every default settled."""
 
 import logging
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
 from dsp.errors import InputError
 from dsp.geodesy import STANDARD_K
-from dsp.units import wavelength_m
 from hil.config.root import Config
 from hil.config.site import CandidateSection, SiteSection, TerrainSection
-from recordings.interchange.antenna_patterns import read_pattern
+from hil.siting.antenna import antenna
+from terrain.echo import EchoModel
 from terrain.estimator import Estimate, Survey, estimate
 from terrain.grid import Grid
 from terrain.ground import azimuth_difference_deg
-from terrain.lobes import Lobe, dish_lobes, pattern_lobes
+from terrain.lobes import Lobe
 from terrain.refraction import k_from_gradient, refractivity
 
 _DEFAULT_RANGE_M = 200_000.0
@@ -30,6 +30,7 @@ class Plan:
 
     grid: Grid
     lobes: tuple[Lobe, ...]
+    echo_model: EchoModel
     elevations_deg: tuple[float, ...]
     k_factor: float
     profile_rays: tuple[int, ...]
@@ -53,11 +54,18 @@ class Plan:
         grid.require_room_for(len(elevations_deg))
         profiles_deg = [site.boresight_deg] if terrain.profiles_deg is None else terrain.profiles_deg
         rays = tuple(dict.fromkeys(_ray_toward(grid, azimuth_deg) for azimuth_deg in profiles_deg))
-        return cls(grid, _lobes(config), elevations_deg, _k_factor(terrain), rays)
+        return cls(grid, *antenna(config), elevations_deg, _k_factor(terrain), rays)
 
     def estimate(self, survey: Survey, altitude_m: float) -> Estimate:
         """Trace this beam from `altitude_m` over a survey's ground."""
-        return estimate(survey, altitude_m, self.lobes, self.elevations_deg, k_factor=self.k_factor)
+        return estimate(
+            survey,
+            altitude_m,
+            self.lobes,
+            self.elevations_deg,
+            k_factor=self.k_factor,
+            echo_model=self.echo_model,
+        )
 
 
 def antenna_altitude_m(
@@ -81,20 +89,6 @@ def _ray_toward(grid: Grid, azimuth_deg: float) -> int:
             f"around {grid.boresight_deg:g}°. Profiles are given from true north."
         )
     return int(np.argmin(apart_deg))
-
-
-def _lobes(config: Config) -> tuple[Lobe, ...]:
-    terrain, array = config.terrain, config.array
-    if terrain.dish_diameter_m is not None:
-        wavelength = wavelength_m(config.radio.center_frequency_hz)
-        main, *sidelobes = dish_lobes(terrain.dish_diameter_m, wavelength, terrain.sidelobe_count)
-    elif terrain.pattern_file is not None:
-        pattern = read_pattern(terrain.pattern_file, "elevation")
-        main, *sidelobes = pattern_lobes(pattern, terrain.sidelobe_count)
-    else:
-        main = Lobe(0.0, array.elevation_beamwidth_deg or array.beamwidth_deg)
-        sidelobes = [Lobe(lobe.offset_deg, lobe.width_deg, lobe.level_db) for lobe in terrain.sidelobes]
-    return replace(main, width_deg=terrain.beamwidth_deg or main.width_deg), *sidelobes
 
 
 def _k_factor(terrain: TerrainSection) -> float:

@@ -70,7 +70,7 @@ def test_the_files(out):
 
 def test_netcdf_opens_in_h5py_and_xarray(out):
     with h5py.File(out / "terrain.nc") as file:
-        assert (file.attrs["format"], file.attrs["format_version"]) == ("fixedbeam-terrain", 1)
+        assert (file.attrs["format"], file.attrs["format_version"]) == ("fixedbeam-terrain", 2)
         assert tomllib.loads(file.attrs["configuration"])["site"]["latitude_deg"] == -25.5
         assert file.attrs["software_version"]
         assert all(dataset.attrs["units"] for dataset in file.values())

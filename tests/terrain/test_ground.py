@@ -66,7 +66,7 @@ def test_a_sector_that_faces_elsewhere_is_refused():
 
 def test_other_files_are_refused(tmp_path):
     path = Path(shutil.copy(STORED, tmp_path))
-    for key, value, cause in (("format_version", 2, "version 2"), ("format", "x", "not a terrain result")):
+    for key, value, cause in (("format_version", 3, "version 3"), ("format", "x", "not a terrain result")):
         with h5py.File(path, "r+") as file:
             file.attrs[key] = value
         with pytest.raises(InputError, match=cause):
