@@ -26,6 +26,19 @@ HeadlessOption = Annotated[bool, typer.Option("--headless", help="Run without th
 ConfigOption = Annotated[
     Path | None, typer.Option("--config", metavar="FILE", help="Configuration file (TOML).")
 ]
+StartOption = Annotated[
+    str | None,
+    typer.Option("--start", metavar="TIME", help="From this time: UTC, or seconds from the start."),
+]
+EndOption = Annotated[
+    str | None, typer.Option("--end", metavar="TIME", help="Up to this time: UTC, or seconds from the start.")
+]
+PlaceOption = Annotated[
+    str | None,
+    typer.Option(
+        "--at", metavar="PLACE", help="Where rain is accumulated: LATITUDE,LONGITUDE, or RANGEm,AZIMUTH."
+    ),
+]
 
 
 def report(result: Mapping[str, Any], lines: Iterable[str], *, as_json: bool) -> None:

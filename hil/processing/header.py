@@ -1,24 +1,28 @@
 """What a products file says of itself."""
 
+import uuid
+
 from dsp.pulses import Acquisition
 from hil.config.root import Config
 from hil.processing.layout import Layout, chirp_wavelength_m
-from recordings.products.format import ProductsHeader
+from recordings.products.format import ProductsHeader, RunHeader
 
 
 def products_header(
-    layout: Layout, config: Config, acquisition: Acquisition, *, simulated: bool = False
+    layout: Layout, config: Config, acquisition: Acquisition, *, simulated: bool = False, run_id: str = ""
 ) -> ProductsHeader:
-    """Return what a products file of these cells says of itself."""
+    """Return what a products file of these cells says of itself. `run_id` is that of the run's captures."""
+    run = RunHeader(run_id or uuid.uuid4().hex, config.as_toml(), config.has_radar_constant, simulated)
     return ProductsHeader(
         range_m=layout.bins.range_m,
         azimuth_deg=layout.looks_deg,
         channels=acquisition.channels,
-        configuration=config.as_toml(),
+        configuration=run.configuration,
         prf_hz=acquisition.prf_hz,
         wavelength_m=chirp_wavelength_m(config),
         look_half_width_deg=layout.look_half_width_deg,
         calibrated=config.has_radar_constant,
         simulated=simulated,
         ground_expected=layout.ground_expected,
+        runs=(run,),
     )

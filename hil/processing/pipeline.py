@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -14,6 +14,7 @@ from threadpoolctl import threadpool_limits
 from dsp.cpi import Sums
 from dsp.pulses import PulseBlock, joined
 from hil.processing.chain import Chain, Chains
+from hil.processing.idle import Idle
 from recordings.events import Event
 from recordings.products.format import Dwell
 
@@ -26,19 +27,21 @@ class _Cpi:
     chain: Chain
     dwell_index: int
     ends_dwell: bool
+    expected_pulses: int
 
 
 class _Cutter:
     """Cuts by pulse index alone, so that the CPIs do not depend on how the pulses arrived."""
 
-    def __init__(self, chains: Chains) -> None:
-        self._chains = chains
+    def __init__(self, chains: Chains, idle: Idle) -> None:
+        self._chains, self._idle = chains, idle
         self._chain: Chain | None = None  # that of the open dwell
         self._pieces: list[PulseBlock] = []
-        self._dwell_index = self._cpi_stop = self._dwell_stop = 0
+        self._dwell_index = self._cpi_stop = self._dwell_stop = self.next_pulse = 0
 
     def take(self, item: Item) -> Iterator[tuple[_Cpi, list[PulseBlock]]]:
         if isinstance(item, Event):
+            self._idle.take(item)
             # Pulses from before and after a restart must not be summed together.
             if self._chains.apply(item) and item.kind == "calibration":
                 yield from self.end_dwell()
@@ -60,16 +63,17 @@ class _Cutter:
                 self._cpi_stop = int(edges[np.searchsorted(edges, first, side="right")])
             self._pieces.append(block.between(first, self._cpi_stop))
             block = block[len(self._pieces[-1]) :]
-            last = self._pieces[-1].pulse_index[-1]
-            if last + 1 == self._dwell_stop:
+            self.next_pulse = int(self._pieces[-1].pulse_index[-1]) + 1
+            if self.next_pulse == self._dwell_stop:
                 yield from self.end_dwell()
-            elif last + 1 == self._cpi_stop:
+            elif self.next_pulse == self._cpi_stop:
                 yield from self._end_cpi(self._chain)
 
     def _end_cpi(self, chain: Chain, *, ends_dwell: bool = False) -> Iterator[tuple[_Cpi, list[PulseBlock]]]:
         pieces, self._pieces = self._pieces, []
         if pieces or ends_dwell:
-            yield _Cpi(chain, self._dwell_index, ends_dwell), pieces
+            expected = self._idle.expected(self._dwell_stop - int(chain.edges[-1]), self._dwell_stop)
+            yield _Cpi(chain, self._dwell_index, ends_dwell, expected), pieces
 
     def end_dwell(self) -> Iterator[tuple[_Cpi, list[PulseBlock]]]:
         chain, self._chain = self._chain, None
@@ -88,9 +92,13 @@ class Pipeline:
         self._pending: deque[tuple[_Cpi, Future[tuple[Sums | None, float]]]] = deque()
         self._sums: Sums | None = None
 
-    def run(self, stream: Iterable[Item]) -> Iterator[Dwell]:
-        """Yield the dwells of a stream. One that its end cuts short is decided on what it has."""
-        cutter = _Cutter(self._chains)
+    def run(self, stream: Iterable[Item], idle: Idle | None = None) -> Iterator[Dwell]:
+        """Yield the dwells of a stream. One that its end cuts short is decided on what it has.
+
+        `idle` says when no pulse was due. By default the stream's own events and its end say so.
+        """
+        known, idle = idle is not None, idle or Idle()
+        cutter = _Cutter(self._chains, idle)
         with _sharing_cores(), ThreadPoolExecutor(self.threads, "cpi") as pool:
 
             def submit(cpis: Iterable[tuple[_Cpi, list[PulseBlock]]]) -> Iterator[Dwell]:
@@ -101,6 +109,8 @@ class Pipeline:
             for item in stream:
                 yield from submit(cutter.take(item))
                 yield from self._collect(keep=self.threads + 1)
+            if not known:
+                idle.begin(cutter.next_pulse)
             yield from submit(cutter.end_dwell())
             yield from self._collect(keep=0)
 
@@ -116,10 +126,16 @@ class Pipeline:
                 self._sums += sums
             dwell = None
             if cpi.ends_dwell and self._sums is not None:
-                dwell, self._sums = cpi.chain.finish(self._sums, cpi.dwell_index), None
+                dwell, self._sums = _finish(cpi, self._sums), None
             self.busy_s += busy_s + time.perf_counter() - started
             if dwell:
                 yield dwell
+
+
+def _finish(cpi: _Cpi, sums: Sums) -> Dwell:
+    dwell = cpi.chain.finish(sums, cpi.dwell_index)
+    duration_s = int(cpi.chain.edges[-1]) / cpi.chain.acquisition.prf_hz
+    return replace(dwell, expected_pulses=max(cpi.expected_pulses, dwell.pulses), duration_s=duration_s)
 
 
 def _sum(chain: Chain, pieces: list[PulseBlock]) -> tuple[Sums | None, float]:

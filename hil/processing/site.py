@@ -1,11 +1,19 @@
-"""Where a run took place, if only its GPS knows."""
+"""Where a run took place, also if only its GPS knows."""
 
 from collections.abc import Iterable
 from dataclasses import replace
 
+from dsp.geodesy import Site
 from hil.config.load import changed, load_config
+from hil.config.root import Config
 from recordings.events import Event
 from recordings.products.format import ProductsHeader
+
+
+def site_of(config: Config) -> Site:
+    """Return where a radar with these settings stands, and where it points."""
+    place = config.site.model_dump(include=set(Site.__dataclass_fields__))
+    return Site(**place, elevation_deg=config.array.elevation_deg)
 
 
 def located(header: ProductsHeader, events: Iterable[Event]) -> ProductsHeader:

@@ -86,7 +86,16 @@ class Dwell:
             "equivalent reflectivity factor; NaN in clear air; see the calibrated attribute",
         )
     )
-    run: int = field(default=0, metadata=_stored("", "int32", "1", "which of the runs reprocessed together"))
+    run: int = field(
+        default=0, metadata=_stored("", "int32", "1", "position of its run in the attribute runs")
+    )
+    expected_pulses: int = field(
+        default=0,
+        metadata=_stored("", "int32", "1", "pulses sent while the run lasted; those not received are lost"),
+    )
+    duration_s: float = field(
+        default=0.0, metadata=_stored("", "float64", "s", "length of the dwell, or of the mean of dwells")
+    )
     rain_rate_mm_h: Floats | None = field(
         default=None,
         metadata=_stored("range", "float32", "mm h-1", "rain rate; NaN in clear air; only if calibrated"),
@@ -110,6 +119,12 @@ class Dwell:
         default=None,
         metadata=_stored(
             "look range", "float32", "dBZ", "its equivalent reflectivity factor; see the calibrated attribute"
+        ),
+    )
+    cell_rain_rate_mm_h: Floats | None = field(
+        default=None,
+        metadata=_stored(
+            "look range", "float32", "mm h-1", "mean of its rain rate; only in calibrated means"
         ),
     )
     cell_flags: Integers | None = field(
@@ -167,9 +182,24 @@ class Dwell:
     warnings: tuple[str, ...] = ()
     """What the operator should know about this dwell. A file keeps them as events."""
 
+    @property
+    def lost_pulses(self) -> int:
+        """Return the pulses that were sent and not received."""
+        return max(self.expected_pulses - self.pulses, 0)
+
 
 DWELL_FIELDS: dict[str, Field] = {f.name: f.metadata["stored"] for f in fields(Dwell) if f.metadata}
 ALWAYS_STORED = tuple(f.name for f in fields(Dwell) if f.metadata and f.default is not None)
+
+
+@dataclass(frozen=True)
+class RunHeader:
+    """What belongs to one run: its identifier, and the applied TOML with its site and its boresight."""
+
+    run_id: str
+    configuration: str
+    calibrated: bool
+    simulated: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -178,6 +208,8 @@ class ProductsHeader:
 
     `configuration` is the applied TOML. `calibrated` says whether reflectivity has a radar constant behind
     it; without one it is off by an unknown constant. `captures` names the files that were processed.
+    `runs` has each run's own settings, where there are several or they are identified. `configuration` is
+    then the first run's, `calibrated` holds of all, and `simulated` of any.
     """
 
     range_m: Floats
@@ -191,6 +223,18 @@ class ProductsHeader:
     ground_expected: Booleans | None = None
     captures: tuple[str, ...] = ()
     simulated: bool = False
+    runs: tuple[RunHeader, ...] = ()
+
+    @property
+    def sizes(self) -> dict[str, int]:
+        """Return the length of each dimension that does not grow."""
+        return {"look": len(self.azimuth_deg), "range": len(self.range_m), "channel": self.channels}
+
+    def blank(self, name: str, dwells: int) -> Array:
+        """Return rows of a dataset that hold no value: NaN, or zero where the type has no NaN."""
+        stored = DWELL_FIELDS[name]
+        shape = (dwells, *(self.sizes[dimension] for dimension in stored.dimensions[1:]))
+        return np.full(shape, np.nan if stored.dtype.startswith("float") else 0, stored.dtype)
 
     @property
     def nyquist_m_s(self) -> float:

@@ -1,13 +1,15 @@
 """Reading a products file."""
 
+import hashlib
 import json
+import tomllib
 from bisect import bisect_left
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
-from dsp.arrays import Array
+from dsp.arrays import Array, Floats
 from dsp.errors import InputError
 from recordings.events import decode_events
 from recordings.formats import PRODUCTS, text_attribute
@@ -23,6 +25,7 @@ from recordings.products.format import (
     HEADER_NUMBERS,
     Dwell,
     ProductsHeader,
+    RunHeader,
 )
 
 
@@ -46,6 +49,9 @@ class Products(OpenFile):
     InputError
         If the file is missing, holds no products, or is of a newer format version.
     """
+
+    closed = True
+    damage: Sequence[str] = ()
 
     def __init__(self, path: AnyPath) -> None:
         self.path = as_path(path)
@@ -74,12 +80,53 @@ class Products(OpenFile):
 
     def __contains__(self, name: object) -> bool:
         """Return whether the file has a dataset of this name."""
-        return name in self._datasets
+        return name in self.names
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """Return the names of the datasets that `array` reads."""
+        return tuple(dict.fromkeys([*self._datasets, "expected_pulses", "duration_s"]))
+
+    @property
+    def runs(self) -> tuple[RunHeader, ...]:
+        """Return the settings of each run, which the dataset `run` numbers."""
+        header = self.header
+        if header.runs:
+            return header.runs
+        # Versions 1 and 2 name no run. A copy of the file is known by its settings, captures and first time.
+        facts = repr((header.configuration, header.captures, self.array("time", slice(1)).tolist()))
+        name = hashlib.sha256(facts.encode()).hexdigest()[:24]
+        return tuple(
+            RunHeader(f"{name}-{number}", header.configuration, header.calibrated, header.simulated)
+            for number in range(int(self.array("run").max(initial=0)) + 1)
+        )
+
+    @property
+    def warnings(self) -> list[str]:
+        """Return what a user of these data should know: the runs' warnings, and any damage."""
+        logged = (event.data for event in self.events if event.kind == "log")
+        texts = [data["text"] for data in logged if data.get("level") in ("warning", "error")]
+        return list(dict.fromkeys([*texts, *self.damage]))
+
+    def outages(self) -> Floats:
+        """Return the start and end of each gap between the dwells, (outage, 2), in seconds since 1970."""
+        time, half_s = self.array("time"), self.array("duration_s") / 2
+        order = np.argsort(time, kind="stable")
+        starts, ends = (time - half_s)[order][1:], np.maximum.accumulate((time + half_s)[order])[:-1]
+        return np.column_stack([ends, starts])[starts - ends > 0.5 / self.header.prf_hz]
+
+    def _implied(self, name: str, rows: slice) -> Array:
+        """Return `expected_pulses` or `duration_s` for versions 1 and 2, which store neither."""
+        pulses, runs = self.array("pulses"), self.array("run")
+        stored = tomllib.loads(self.header.configuration).get("processing", {})
+        length = int(stored.get("pulses_per_dwell") or pulses.max(initial=1))
+        if name == "duration_s":
+            return np.full(len(pulses), length / self.header.prf_hz)[rows]
+        ends_run = np.diff(runs, append=-1) != 0
+        return np.where(ends_run, pulses, np.maximum(pulses, length)).astype(np.int32)[rows]
 
     def __iter__(self) -> Iterator[Dwell]:
-        row_bytes = sum(
-            dataset.dtype.itemsize * int(np.prod(dataset.shape[1:])) for dataset in self._datasets.values()
-        )
+        row_bytes = sum(self.header.blank(name, 1).nbytes for name in self.names)
         step = min(max(BATCH_BYTES // row_bytes, 1), BATCH_DWELLS)
         for first in range(0, len(self), step):
             yield from self.dwells(first, first + step)
@@ -99,8 +146,10 @@ class Products(OpenFile):
         numpy.ndarray
             The values, (dwell, ...), in the unit that the name ends with.
         """
+        if name not in self:
+            raise InputError(f"{self.path} has no {name}. It has: {', '.join(self.names)}.")
         if name not in self._datasets:
-            raise InputError(f"{self.path} has no {name}. It has: {', '.join(self._datasets)}.")
+            return self._implied(name, rows)
         try:
             return np.asarray(self._datasets[name][rows])
         except READ_ERRORS:
@@ -119,7 +168,7 @@ class Products(OpenFile):
         list of Dwell
             The dwells in order.
         """
-        values = {name: self.array(name, slice(first, stop)) for name in self._datasets}
+        values = {name: self.array(name, slice(first, stop)) for name in self.names}
         found = self.detections(first, stop)
         edges = np.searchsorted(found["dwell_row"], first + np.arange(len(values["time"]) + 1))
         return [
@@ -149,6 +198,11 @@ class Products(OpenFile):
         for name, column in self._columns.items():
             found[name] = column[some]
         return found
+
+    def count_detections(self, first: int, stop: int) -> int:
+        """Return the number of detections in the dwells from `first` up to `stop`."""
+        rows = self._columns["dwell_row"]
+        return bisect_left(rows, stop) - bisect_left(rows, first)
 
     @property
     def detection_count(self) -> int:

@@ -15,6 +15,9 @@ from recordings.products.reader import Products
 MOMENTS = ("snr_db", "velocity_m_s", "width_m_s", "reflectivity_dbz")
 """The map holds each of these as the dataset `cell_` and its name."""
 
+HIDDEN = CellFlag.UNDECIDED | CellFlag.RANGE_SIDELOBE | CellFlag.LOOK_SIDELOBE
+"""An empty cell with one of these flags may hold rain all the same."""
+
 _ECHO_BIT = 256
 
 

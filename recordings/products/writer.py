@@ -8,6 +8,7 @@ import json
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -65,7 +66,9 @@ class ProductsWriter:
 
     def write(self, dwell: Dwell) -> None:
         """Append a dwell."""
-        self._waiting.append(dwell)
+        expected = dwell.expected_pulses or dwell.pulses
+        duration_s = dwell.duration_s or expected / self.header.prf_hz
+        self._waiting.append(replace(dwell, expected_pulses=expected, duration_s=duration_s))
         if len(self._waiting) >= self._batch:
             self._write_waiting()
 
