@@ -6,10 +6,10 @@ from pathlib import Path
 from dsp.checks import checked_count
 from dsp.errors import FixedbeamError, InputError
 from fixedbeam.arguments import Settings, naming_arguments, one_path, overlay_of, usable_paths
+from hil.config.load import changed
 from hil.live.outputs import Request
+from hil.live.run_files import claim_run_files
 from hil.live.session import Session
-from recordings.captures.parts import later_parts
-from recordings.output import claim_output
 from recordings.paths import AnyPath
 
 _HARDWARE = ("gps", "front_end")
@@ -20,7 +20,8 @@ def simulate(
 ) -> Path:
     """Run the simulated radar as fast as it goes, and record its samples.
 
-    No hardware is opened. The same settings give the same samples; `scene.seed` chooses others.
+    No hardware is opened, every dwell is recorded, and no budget deletes anything. The same settings give the
+    same samples; `scene.seed` chooses others.
 
     Parameters
     ----------
@@ -48,17 +49,16 @@ def simulate(
         dwells, path, overlay = checked_count("dwells", dwells), one_path("out", out), overlay_of(settings)
         table = {name: section for name, section in overlay.table.items() if name not in _HARDWARE}
         config = replace(overlay, table=table).on('scene.pace = "free"')
+        config = changed(config, {"recording": {"trigger": False, "budget_bytes": None}})
         if config.radio.driver != "sim":
             raise InputError('simulate opens no radio. Set radio.driver = "sim", or use `fixedbeam run`.')
         with usable_paths():
-            claim_output(path, force=force, inputs=[*overlay.files, *config.input_files()])
-            for part in later_parts(path):
-                claim_output(part, force=force, inputs=[*overlay.files, *config.input_files()])
-        with Session(config, Request(dwells=dwells, record=path)) as session:
+            claim_run_files(path, None, force=force, inputs=[*overlay.files, *config.input_files()])
+        with Session(config, Request(dwells=dwells, record=path, replace=force)) as session:
             while not session.wait(0.2):  # short waits let Ctrl-C through
                 pass
         if session.error:
             raise session.error
     if failure := session.summary().get("error"):
         raise FixedbeamError(failure)
-    return path
+    return Path(session.summary()["files"][0])

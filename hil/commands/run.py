@@ -22,7 +22,10 @@ def command(
     arm: ArmOption = False,
     dwells: Annotated[int | None, typer.Option(min=1, metavar="N", help="Stop after so many dwells.")] = None,
     duration: Annotated[float | None, typer.Option(metavar="SECONDS", help="Stop after so long.")] = None,
-    record: Annotated[Path | None, typer.Option(metavar="CAPTURE", help="Record the raw samples.")] = None,
+    record: Annotated[
+        Path | None,
+        typer.Option(metavar="CAPTURE", help="Record the raw samples; {utc} in the name is the time."),
+    ] = None,
     out: Annotated[Path | None, typer.Option(metavar="PRODUCTS", help="Write the results.")] = None,
     overrides: SetOption = None,
     as_json: JsonOption = False,
@@ -41,19 +44,16 @@ def command(
     from hil.commands.running import has_terminal, run_radar
     from hil.commands.summary import summary_lines
     from hil.live.outputs import Request
-    from recordings.captures.parts import later_parts
-    from recordings.output import claim_output, refuse_inputs
+    from hil.live.run_files import claim_run_files
+    from recordings.output import refuse_inputs
 
-    if record and out and record.resolve() == out.resolve():
-        raise InputError("--record and --out name the same file. Give each its own.")
     inputs = [config, *settings.input_files()]
-    for path in filter(None, (record, out, *(later_parts(record) if record else ()))):
-        claim_output(path, force=force, inputs=inputs)
+    claim_run_files(record, out, force=force, inputs=inputs)
     if settings.recording.log_file:
         refuse_inputs(settings.recording.log_file, inputs)
     summary = run_radar(
         settings,
-        Request(arm, dwells, duration, record, out),
+        Request(arm, dwells, duration, record, out, replace=force),
         headless=headless or as_json or not has_terminal(),
     )
     report(summary, summary_lines(summary), as_json=as_json)

@@ -19,6 +19,7 @@ def summary_lines(summary: Mapping[str, Any]) -> list[str]:
         ("blanked_pulses", "pulses were blanked as clipped, interfered or invalid"),
         ("unprocessed_pulses", "pulses were not processed, since the processing fell behind"),
         ("unsent_pulses", "pulses were not sent, since the transmitter was stopped"),
+        ("deleted_captures", "old captures were deleted, to stay within recording.budget_bytes"),
         ("restarts", "restarts of the stream"),
     ):
         if summary.get(name):

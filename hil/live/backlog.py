@@ -16,9 +16,11 @@ _MOST_BYTES = 400_000_000
 class Backlog(Generic[Item]):
     """A queue that is bounded in bytes. Items that have no size, such as events, always fit."""
 
-    def __init__(self, seconds: float, acquisition: Acquisition) -> None:
-        """Make a queue for `seconds` of this acquisition's pulses, as far as memory allows."""
-        self._capacity = min(seconds * acquisition.prf_hz * acquisition.pulse_bytes, _MOST_BYTES)
+    def __init__(self, seconds: float, acquisition: Acquisition, extra_bytes: int = 0) -> None:
+        """Make a queue for `seconds` of this acquisition's pulses, as far as memory allows, and some more."""
+        self._capacity = (
+            min(seconds * acquisition.prf_hz * acquisition.pulse_bytes, _MOST_BYTES) + extra_bytes
+        )
         self._bytes = 0
         self._items: deque[tuple[Item, int]] = deque()
         self._changed = threading.Condition()

@@ -3,6 +3,7 @@
 import logging
 from collections import deque
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from drivers.gps import Gps
@@ -22,12 +23,15 @@ class Journal(logging.Handler):
         self.events: deque[Event] = deque(maxlen=_SHOWN_EVENTS)
         self.warnings: list[str] = []
         self.gps: Gps | None = None
+        self.pulse_0_utc_s: float | None = None
+        """Set for a simulation with a clock of its own, which then stamps the events."""
         self._router: Router | None = None
         self._early: list[Event] = []
 
     def post(self, kind: str, data: Mapping[str, Any]) -> None:
         """Add an event. Any thread may call this."""
-        event = Event(kind, self._router.next_pulse if self._router else 0, utc_now_s(self.gps), data)
+        pulse = self._router.next_pulse if self._router else 0
+        event = Event(kind, pulse, self._utc_s(pulse), data)
         if kind != "gps":
             self.events.append(event)
         if self._router:
@@ -39,7 +43,12 @@ class Journal(logging.Handler):
         """Send the events so far, and all that follow, to the router."""
         self._router = router
         for event in self._early:
-            router.post(event)
+            router.post(event if self.pulse_0_utc_s is None else replace(event, utc_s=self.pulse_0_utc_s))
+
+    def _utc_s(self, pulse: int) -> float:
+        if self.pulse_0_utc_s is None or self._router is None:
+            return utc_now_s(self.gps)
+        return self.pulse_0_utc_s + pulse / self._router.acquisition.prf_hz
 
     def emit(self, record: logging.LogRecord) -> None:
         text = record.getMessage()

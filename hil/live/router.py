@@ -2,11 +2,12 @@
 
 import logging
 import queue
-from collections import Counter
+from collections import Counter, deque
 
 from dsp.pulses import PulseBlock
+from hil.live.gate import Switch
 from hil.live.processor import Processor
-from hil.live.recorder import Recorder, Switch
+from hil.live.recorder import Recorder
 from recordings.events import Event
 
 log = logging.getLogger("fixedbeam")
@@ -17,7 +18,7 @@ class Router:
 
     Changes take effect where a dwell starts, and travel with the pulses, so that a replay matches.
 
-    `post` and `record` are for any thread; the rest is for the one that reads the radio.
+    `post` and `set_recording` are for any thread; the rest is for the one that reads the radio.
     """
 
     def __init__(
@@ -25,9 +26,9 @@ class Router:
     ) -> None:
         """Connect both consumers. With `wait`, a full backlog holds the radio up instead of losing pulses."""
         self._recorder, self._processor, self._dwell, self._wait = recorder, processor, pulses_per_dwell, wait
-        self.record = False
-        """Whether the next dwell is to be recorded."""
-        self.recording = False
+        self.acquisition = recorder.acquisition
+        self._asked: deque[bool] = deque(maxlen=1)
+        self._by_hand = False
         self.dwells = self.pulses = self.lost_pulses = self.unprocessed_pulses = self.next_pulse = 0
         self.unsent_pulses = 0
         """The pulse intervals in which the operator had the transmitter off. They are not lost."""
@@ -37,6 +38,16 @@ class Router:
         self._pause: range | None = None
         self._posted: queue.SimpleQueue[Event] = queue.SimpleQueue()
         self._changes: list[Event] = []
+
+    @property
+    def recording(self) -> bool:
+        """Return whether pulses are being written."""
+        gate = self._recorder.gate
+        return gate.open if gate else self._by_hand and not self._recorder.failure
+
+    def set_recording(self, on: bool) -> None:
+        """Start or stop recording with the next dwell. With a trigger, stopping leaves it to the trigger."""
+        self._asked.append(on)
 
     def post(self, event: Event) -> None:
         """Send an event along. A change of calibration or settings waits for the next dwell."""
@@ -67,29 +78,35 @@ class Router:
         self.next_pulse, self.lost_pulses = pulse, pulse - self.pulses - self.unsent_pulses
 
     def finish(self) -> None:
-        """Pass on the last events, and end the recording."""
+        """Pass on the last events."""
         self._end_pause()
         self._pass_events()
+
+    def end_recording(self) -> None:
+        """Close the capture after the last pulse."""
         self._recorder.backlog.put(Switch(False, self.next_pulse))
-        self.recording = False
+        self._by_hand = False
 
     def _begin_dwell(self, start: int) -> None:
         self._pass_events()
         for event in self._changes:
             self._send(Event(event.kind, start, event.utc_s, event.data))
         self._changes.clear()
-        if self.recording and self._recorder.failure:
-            self.record = False
-        if self.record != self.recording:
-            self._end_pause()
-            self.recording = self.record
-            if self.recording:
-                self._recorder.failure = None
-            self._recorder.backlog.put(Switch(self.recording, start if self.dwells else 0))
+        self._switch(start if self.dwells else 0)
         self._dwell_stop = start + self._dwell
         self.dwells += 1
         # Whole dwells are shed where possible, so that those processed are the same as in a replay.
         self._shedding = not self._wait and self._processor.backlog.fill > 0.5
+
+    def _switch(self, pulse: int) -> None:
+        if self._recorder.failure:
+            self._by_hand = False
+        if self._asked and ((on := self._asked.pop()) != self._by_hand or self._recorder.gate):
+            self._end_pause()
+            self._by_hand = on
+            if on:
+                self._recorder.failure = None
+            self._recorder.backlog.put(Switch(on, pulse))
 
     def _extend_pause(self, first: int, stop: int) -> None:
         before = self._pause or range(first, first)
@@ -100,7 +117,7 @@ class Router:
         pause, self._pause = self._pause, None
         if pause:
             data = {"stop": pause.stop, "cause": "transmitter off"}
-            self._send(Event("pause", pause.start, self._recorder.acquisition.utc_s(pause.start), data))
+            self._send(Event("pause", pause.start, self.acquisition.utc_s(pause.start), data))
 
     def _pass_events(self) -> None:
         while not self._posted.empty():
@@ -116,7 +133,8 @@ class Router:
 
     def _pass(self, piece: PulseBlock) -> bool:
         size = piece.iq.nbytes
-        if self.recording and not self._recorder.backlog.put(piece, size, wait=self._wait):
+        wanted = self._by_hand or self._recorder.gate
+        if wanted and not self._recorder.backlog.put(piece, size, wait=self._wait):
             if not self.lost["slow disk"]:
                 log.warning("The disk is too slow, and pulses are being lost. Lower processing.max_range_m.")
             self.lost["slow disk"] += len(piece)

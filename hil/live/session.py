@@ -45,6 +45,7 @@ class Session:
     def __init__(self, config: Config, request: Request, stop: threading.Event | None = None) -> None:
         self._request, self._journal = request, Journal()
         self.dwells: deque[Dwell] = deque(maxlen=_DISPLAY_DWELLS)
+        self.latest: Dwell | None = None
         self.events = self._journal.events
         self._changes: dict[str, Any] = {}
         self._dwell_faults: tuple[str, ...] = ()
@@ -55,13 +56,14 @@ class Session:
                 Station(config, arm=request.arm, stop=stop or threading.Event())
             )
             self.config, self._acquisition = self._station.config, self._station.acquisition
+            self._outputs = Outputs(self._station, request, self._journal, self._show)
+            stack.callback(self._outputs.release)
             self._check()
             if gps := open_gps(config):
                 stack.callback(gps.close)
                 await_fix(gps)
                 self._journal.gps = gps
             self._resources = stack.pop_all()
-        self._outputs = Outputs(self._station, request, self._journal, self._show)
         self._acquirer = Acquirer(self._station, request, self._journal, self._outputs)
         self._thread = threading.Thread(target=self._acquirer.run, name="acquisition")
 
@@ -79,6 +81,7 @@ class Session:
         """Refuse what cannot work, and do what is slow, before anything is sent."""
         station = self._station
         layout = Layout.of(self.config, self._acquisition, station.known.zero_range)
+        self._outputs.check(layout)
         chain = Chain(self.config, self._acquisition, station.known, layout)
         for warning in warnings_for(self.config, self.config.geometry()):
             log.warning("%s", warning)
@@ -111,10 +114,11 @@ class Session:
             log.info("The operator %s the transmitter.", "restarted" if on else "stopped")
 
     def set_recording(self, on: bool) -> None:
-        """Start or stop recording with the next dwell. Each start makes a new file of the run's set."""
-        self._outputs.record = on
-        if router := self._outputs.router:
-            router.record = on
+        """Start or stop recording with the next dwell. Each start makes a new file of the run's set.
+
+        Starting overrules a trigger. Stopping ends the capture, and the trigger waits for the next rain.
+        """
+        self._outputs.set_recording(on)
 
     def change_detector(self, **settings: object) -> None:
         """Change [detector] keys from the next dwell on. It may take a second, and raises InputError."""
@@ -164,23 +168,22 @@ class Session:
             late_bursts=radio.late_bursts - acquirer.radio_before.late_bursts,
             restarts=radio.restarts,
             load=processor.load,
-            recording=router.recording and not recorder.failure,
+            recording=router.recording,
+            trigger=("recording" if router.recording else "waiting") if recorder.gate else None,
             capture=recorder.files[-1] if recorder.files else None,
             disk_left_s=recorder.disk_left_s,
         )
 
     def summary(self) -> dict[str, Any]:
         """Return the totals of a run that has ended. It has an `error` if the run or its recording failed."""
-        status, acquirer, out = self.status(), self._acquirer, self._request.out
+        status, acquirer, files = self.status(), self._acquirer, self._outputs.files()
         recorder, processor = self._outputs.recorder, self._outputs.processor
-        files = [
-            *(recorder.files if recorder else []),
-            *([out] if out and processor and out.exists() else []),
-        ]
         names = ("pulses", "lost_pulses", "lost_by_cause", "unprocessed_pulses", "late_bursts", "restarts")
         summary = asdict(processor.totals if processor else Totals())
         summary |= {name: getattr(status, name) for name in (*names, "unsent_pulses", "armed", "simulated")}
         summary |= {"duration_s": status.elapsed_s, "files": files, "warnings": self._journal.warnings}
+        if budget := self._outputs.budget:
+            summary["deleted_captures"] = budget.deleted
         if acquirer.calibration:
             summary["calibration"] = acquirer.calibration.brief()
         if failure := self.error or (recorder and recorder.failure):
@@ -199,4 +202,5 @@ class Session:
 
     def _show(self, dwell: Dwell) -> None:
         self._dwell_faults = dwell.warnings
+        self.latest = dwell
         self.dwells.append(dwell)

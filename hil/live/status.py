@@ -40,6 +40,8 @@ class Status:
     load: float = 0.0
     """The share of the processing threads' time in use."""
     recording: bool = False
+    trigger: Literal["waiting", "recording"] | None = None
+    """What the trigger is doing, if there is one."""
     capture: Path | None = None
     """The file being written, or the last one."""
     disk_left_s: float | None = None

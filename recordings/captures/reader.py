@@ -249,6 +249,17 @@ class Capture(OpenFile):
         return writer.pulses
 
 
+def stated_part(path: Path) -> tuple[str, int] | None:
+    """Return the run and the part that a capture says it is, or None if the file is no readable capture."""
+    try:
+        with open_hdf5(path) as file:
+            if text_attribute(file, "format") == CAPTURE.name:
+                return text_attribute(file, "run_id"), int(file.attrs["part"])
+    except (InputError, *READ_ERRORS):
+        pass
+    return None
+
+
 def _header(file: h5py.File, events: list[Event]) -> CaptureHeader:
     attributes, (_, channels, samples, *_) = file.attrs, file["iq"].shape
     require_at_most(channels, MAX_CHANNELS, "channels", "This capture cannot be read.")

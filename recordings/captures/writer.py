@@ -12,7 +12,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from dsp.pulses import PulseBlock
+from dsp.pulses import Acquisition, PulseBlock
 from recordings.captures.format import (
     ACQUISITION_ATTRIBUTES,
     CAPTURE_NUMBERS,
@@ -31,6 +31,22 @@ from recordings.output import whole_file
 _CHUNK_BYTES = 1 << 20
 _CACHED_BYTES = 250_000_000
 _TABLE_ROWS = 1024
+_TABLE_BYTES = 200_000  # a new chunk of each table, the indices of the chunks, and the attributes
+
+
+def _chunk_rows(acquisition: Acquisition) -> int:
+    return min(max(1, _CHUNK_BYTES // acquisition.pulse_bytes), 256)
+
+
+def _growth_bytes(acquisition: Acquisition) -> int:
+    """Return the most by which a file grows beyond the samples added, since it grows in whole chunks."""
+    return _chunk_rows(acquisition) * acquisition.pulse_bytes + _TABLE_BYTES
+
+
+def overhead_bytes(header: CaptureHeader) -> int:
+    """Return an upper limit on the size of a new capture, less its samples."""
+    kept = sum(len(file.content) for file in header.files.values())
+    return kept + header.acquisition.waveform.nbytes + _growth_bytes(header.acquisition)
 
 
 class CaptureWriter:
@@ -43,11 +59,15 @@ class CaptureWriter:
         self._unlisted: list[tuple[np.ndarray, ...]] = []
         with whole_file(path) as partial:
             self._file = h5py.File(partial, "w", libver=("v110", "v110"), rdcc_nbytes=0)
-            self._datasets = self._lay_out(header)
-            self._file.swmr_mode = True
             self._raw = partial.open("rb+", buffering=0)
-            self.add_events(events)
-            self.flush()
+            try:
+                self._datasets = self._lay_out(header)
+                self._file.swmr_mode = True
+                self.add_events(events)
+                self.flush()
+            except BaseException:
+                self.abandon()
+                raise
 
     def _lay_out(self, header: CaptureHeader) -> dict[str, h5py.Dataset]:
         file, acquisition = self._file, header.acquisition
@@ -58,7 +78,7 @@ class CaptureWriter:
             file.attrs[name] = fixed_length(value) if isinstance(value, str) else value
         FIELDS["waveform"].create(file, "waveform", data=acquisition.waveform, fletcher32=True)
         write_kept_files(file, header.files)
-        rows = min(max(1, _CHUNK_BYTES // acquisition.pulse_bytes), 256)
+        rows = _chunk_rows(acquisition)
         options = {"dtype": acquisition.sample_type, "fill_time": "never"}
         datasets = {"iq": FIELDS["iq"].growing(file, "iq", acquisition.pulse_shape, rows, **options)}
         for name in ("pulse_index", "clock_index", "checksum", "gaps"):
@@ -82,6 +102,10 @@ class CaptureWriter:
         append(self._datasets["iq"], block.iq, at=self.pulses)
         self.pulses += len(block)
         self.next_pulse = int(index[-1]) + 1
+
+    def size_after(self, block: PulseBlock) -> int:
+        """Return an upper limit on the file's size in bytes once a block has been written."""
+        return int(self._file.id.get_filesize() + block.iq.nbytes + _growth_bytes(self._acquisition))
 
     def _list(self) -> None:
         names = ("pulse_index", "clock_index", "checksum", "gaps")
