@@ -1,7 +1,8 @@
 """Which cells of a spectrum hold an echo of their own, and its moments.
 
 Every cell is first tested against the noise. Those that pass are tested again against all that is known to
-lie over the noise there: the sidelobes of stronger echoes, ground spread by jitter, and other transmitters.
+lie over the noise there: the sidelobes of stronger echoes, ground spread by jitter, other transmitters,
+and the noise of the radar's own.
 """
 
 from dataclasses import dataclass
@@ -10,6 +11,7 @@ import numpy as np
 
 from detectors.backgrounds import NEGLIGIBLE, Backgrounds
 from detectors.doppler import DopplerBank
+from detectors.leakage import transmitter_noise
 from dsp.arrays import Booleans, Floats, Integers
 from dsp.bands import independent_share
 from dsp.cpi import CpiPlan, Sums
@@ -46,13 +48,16 @@ class EchoTest:
     threshold: float
     range_sidelobes: RangeSidelobes
     look_sidelobes: Floats
+    inside: int = 0
+    """the nearest bins, whose filter overlaps the transmitted pulse"""
 
 
 class EchoFinder:
     """Examines the spectra of one dwell."""
 
-    def __init__(self, test: EchoTest, sums: Sums, spectra: DwellSpectra) -> None:
-        self._test, self._sums = test, sums
+    def __init__(self, test: EchoTest, sums: Sums, spectra: DwellSpectra, common: float = 0.0) -> None:
+        """Prepare the work. `common` is the correlation that whitening leaves in the noise's floor."""
+        self._test, self._sums, self._common = test, sums, common
         lines = test.bank.widths * test.plan.bands.width
         self._independent = (
             independent_share(sums.coupling, sums.share, lines) if sums.pulses else 0.0 * lines
@@ -75,6 +80,15 @@ class EchoFinder:
         density, lines = spectrum.density(bins), spectrum.lines[:, bins].T
         error = float((spectrum.lines.max() * independent[0]) ** -0.5)
         backgrounds = self._backgrounds.of(spectrum, look, bins, density, error)
+        backgrounds += transmitter_noise(
+            spectrum,
+            bins,
+            backgrounds,
+            inside=test.inside,
+            bins_per_independent=test.plan.bins_per_independent,
+            error=error,
+            common=self._common,
+        )
         bound = sum((each.bound for each in backgrounds), np.ones_like(lines))
         likely = sum((each.likely for each in backgrounds), np.ones_like(lines))
         if backgrounds:

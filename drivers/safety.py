@@ -2,7 +2,9 @@
 
 from dataclasses import dataclass
 
+from dsp.arrays import Complexes
 from dsp.chirp import Chirp
+from dsp.emission import emission_band_hz
 from dsp.errors import InputError
 
 _ROUNDING = 1 + 1e-6
@@ -20,12 +22,24 @@ class TransmitLimits:
     def check_band(self, carrier_hz: float, chirp: Chirp) -> None:
         """Refuse a sweep that is not wholly inside the allowed bands. Bands that touch count as one."""
         low_hz = carrier_hz + chirp.offset_hz - chirp.bandwidth_hz / 2
-        high_hz = low_hz + chirp.bandwidth_hz
-        sweep = f"{low_hz / 1e6:.10g} to {high_hz / 1e6:.10g} MHz"
+        remedy = "Move radio.center_frequency_hz or narrow waveform.bandwidth_hz."
+        self._check_covered("chirp", low_hz, low_hz + chirp.bandwidth_hz, remedy)
+
+    def check_spectrum(self, carrier_hz: float, waveform: Complexes, sample_rate_hz: float) -> None:
+        """Refuse samples whose spectrum, skirts included, is not wholly inside the allowed bands."""
+        low_hz, high_hz = emission_band_hz(waveform, sample_rate_hz)
+        remedy = (
+            "Move radio.center_frequency_hz, lengthen waveform.pulse_width_s, or set "
+            'waveform.shape = "nonlinear", whose smooth edges spread less.'
+        )
+        self._check_covered("pulse's spectrum", carrier_hz + low_hz, carrier_hz + high_hz, remedy)
+
+    def _check_covered(self, what: str, low_hz: float, high_hz: float, remedy: str) -> None:
+        covers = f"{what} covers {low_hz / 1e6:.10g} to {high_hz / 1e6:.10g} MHz"
         if not self.allowed_bands_hz:
             raise InputError(
                 "Not transmitting: safety.allowed_bands_hz is not set. List the bands that you may use, as "
-                f"[[low, high]] in hertz. The chirp covers {sweep}."
+                f"[[low, high]] in hertz. The {covers}."
             )
         covered_hz = low_hz
         for band_low_hz, band_high_hz in sorted(self.allowed_bands_hz):
@@ -34,8 +48,8 @@ class TransmitLimits:
         if not covered_hz >= high_hz:  # written so that NaN from a radio is refused
             bands = ", ".join(f"{low / 1e6:.10g} to {high / 1e6:.10g}" for low, high in self.allowed_bands_hz)
             raise InputError(
-                f"Not transmitting: the chirp covers {sweep}, which is not inside safety.allowed_bands_hz "
-                f"({bands} MHz). Move radio.center_frequency_hz or narrow waveform.bandwidth_hz."
+                f"Not transmitting: the {covers}, which is not inside safety.allowed_bands_hz "
+                f"({bands} MHz). {remedy}"
             )
 
     def check_pulses(self, duty_cycle: float, amplitude: float) -> None:

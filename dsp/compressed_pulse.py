@@ -98,6 +98,25 @@ class CompressedPulse:
         lags = np.fft.ifft(echo * np.fft.fft(self.reference, size).conj())
         return np.asarray(np.abs(np.roll(lags, len(self.reference) - 1)[: 2 * reach + 1]) ** 2)
 
+    def worst_response(self, doppler: float) -> Floats:
+        """Return the most that `response` is at each lag, for shifts of up to `doppler` cycles a sample.
+
+        A filter that cancels the sidelobes of a pulse at rest does less for one that moves, and no better
+        than the pulse was measured.
+        """
+        worst = np.max([self.response_to(0.0, shift) for shift in (-doppler, 0.0, doppler)], axis=0)
+        near = np.abs(np.arange(len(worst)) - len(worst) // 2) <= len(self.waveform)
+        return np.asarray(np.maximum(worst, worst[::-1]) + near * self.error * worst.sum() / near.sum())
+
+    def overlap(self, lags: Floats) -> Floats:
+        """Return the share of the filter's noise that comes from within the pulse, `lags` samples out."""
+        weights = np.abs(self.reference) ** 2
+        taps, before = np.arange(len(weights) + 1), np.append(0, np.cumsum(weights)) / weights.sum()
+        first = self.lead - lags
+        return np.asarray(
+            np.interp(first + len(self.waveform), taps, before) - np.interp(first, taps, before)
+        )
+
     @property
     def peak_sidelobe_db(self) -> float:
         """The highest sidelobe against the peak, for the worst delay between samples."""

@@ -9,10 +9,14 @@ from dsp.arrays import Complexes, Floats
 from dsp.calibration import ChannelResponse
 from dsp.cells import LookLags, RangeBins
 from dsp.checks import checked_array, checked_choice, checked_number
-from dsp.chirp import Chirp, Taper
+from dsp.chirp import Chirp, Shape, Taper
+from dsp.compressed_pulse import CompressedPulse
 from dsp.compression import Compressor, MatchedFilter
 from dsp.errors import InputError
+from dsp.limits import MAX_SAMPLES_PER_PULSE, require_at_most
 from dsp.pulses import Acquisition
+
+_MOST_LOSS_DB = 10.0
 
 
 def chirp(
@@ -22,8 +26,9 @@ def chirp(
     *,
     sweep: Literal["up", "down"] = "up",
     offset_hz: float = 0.0,
+    shape: Shape = "linear",
 ) -> Complexes:
-    """Return the transmitted linear chirp, exp(jπ·(B/T)·t²) for t from −T/2 to T/2.
+    """Return the transmitted chirp. The linear one is exp(jπ·(B/T)·t²) for t from −T/2 to T/2.
 
     Parameters
     ----------
@@ -37,11 +42,13 @@ def chirp(
         The direction of the sweep.
     offset_hz
         The centre of the sweep in baseband.
+    shape
+        The course of the sweep, as `waveform.shape`.
 
     Returns
     -------
     numpy.ndarray
-        The pulse at unit magnitude, (sample,) complex64.
+        The pulse, whose peak magnitude is 1, (sample,) complex64.
 
     Examples
     --------
@@ -53,6 +60,7 @@ def chirp(
         checked_number("pulse_width_s", pulse_width_s, positive=True),
         checked_choice("sweep", sweep, ("up", "down")),
         checked_number("offset_hz", offset_hz),
+        checked_choice("shape", shape, get_args(Shape)),
     ).samples(checked_number("sample_rate_hz", sample_rate_hz, positive=True))
 
 
@@ -64,6 +72,62 @@ def checked_waveform(waveform: ArrayLike) -> Complexes:
     return pulse
 
 
+def mismatched_filter(
+    waveform: ArrayLike, bandwidth_hz: float, sample_rate_hz: float, *, offset_hz: float = 0.0
+) -> CompressedPulse:
+    """Return the least-squares filter, three pulses long, that compresses a pulse with the lowest sidelobes.
+
+    Parameters
+    ----------
+    waveform
+        The transmitted pulse, as designed or as measured, (sample,).
+    bandwidth_hz
+        The width of its sweep.
+    sample_rate_hz
+        The complex sample rate.
+    offset_hz
+        The centre of the sweep in baseband.
+
+    Returns
+    -------
+    CompressedPulse
+        The filter, for `compress` and `reflectivity_dbz`. It has the taps as `reference`, which start `lead`
+        samples before the pulse, and its `loss_db`, `peak_sidelobe_db` and `integrated_sidelobe_db`.
+
+    Examples
+    --------
+    >>> design = mismatched_filter(chirp(4e6, 20e-6, 5e6, shape="nonlinear"), 4e6, 5e6)
+    >>> round(design.peak_sidelobe_db), round(design.loss_db, 1)
+    (-68, 0.1)
+    """
+    pulse, rate_hz = (
+        checked_waveform(waveform),
+        checked_number("sample_rate_hz", sample_rate_hz, positive=True),
+    )
+    require_at_most(len(pulse), MAX_SAMPLES_PER_PULSE, "samples of waveform", "Give one pulse alone.")
+    bandwidth = checked_number("bandwidth_hz", bandwidth_hz, positive=True) / rate_hz
+    offset = checked_number("offset_hz", offset_hz) / rate_hz
+    if abs(offset) + bandwidth / 2 > 0.5 + 1e-6:
+        raise InputError("The sweep does not fit the sampled band. Check bandwidth_hz and offset_hz.")
+    design = CompressedPulse.mismatched(pulse, bandwidth, offset)
+    if not design.loss_db < _MOST_LOSS_DB:
+        raise InputError(
+            f"The filter would lose {design.loss_db:.0f} dB of SNR, since the waveform does not fill this "
+            "band. Check bandwidth_hz and offset_hz."
+        )
+    return design
+
+
+def checked_filter(waveform: ArrayLike, taper: Taper, design: CompressedPulse | None) -> CompressedPulse:
+    """Return a pulse that a user gave with its filter: `design`, or else the matched one under `taper`."""
+    pulse, taper = checked_waveform(waveform), checked_choice("taper", taper, get_args(Taper))
+    if design is None:
+        return CompressedPulse.matched(pulse, taper)
+    if not (isinstance(design, CompressedPulse) and np.array_equal(design.waveform, pulse)):
+        raise InputError("filter must be what mismatched_filter returned for this waveform, or None.")
+    return design
+
+
 def compress(
     iq: ArrayLike,
     waveform: ArrayLike,
@@ -72,9 +136,10 @@ def compress(
     zero_range: float = 0.0,
     min_range_m: float = 0.0,
     max_range_m: float | None = None,
-    taper: Taper = "hamming",
+    taper: Taper = "auto",
+    filter: CompressedPulse | None = None,
 ) -> tuple[Floats, Complexes]:
-    """Correlate each pulse with the tapered waveform, so that every echo becomes a peak at its range.
+    """Correlate each pulse with the waveform's filter, so that every echo becomes a peak at its range.
 
     Parameters
     ----------
@@ -91,7 +156,10 @@ def compress(
     max_range_m
         The farthest range to keep. By default it is that of the last echo received whole.
     taper
-        The weighting that lowers the range sidelobes, as `processing.taper`. "none" is the matched filter.
+        The weighting that lowers the range sidelobes, as `processing.taper`. "none" is the matched filter,
+        and "auto" is "hamming" unless the waveform is a non-linear chirp.
+    filter
+        A `mismatched_filter` of the waveform, in place of the tapered matched one.
 
     Returns
     -------
@@ -107,7 +175,8 @@ def compress(
     >>> round(float(range_m[abs(echoes).argmax()]))
     2998
     """
-    samples, pulse = checked_array("iq", iq, "..., sample"), checked_waveform(waveform)
+    samples, design = checked_array("iq", iq, "..., sample"), checked_filter(waveform, taper, filter)
+    pulse = design.waveform
     rate_hz = checked_number("sample_rate_hz", sample_rate_hz, positive=True)
     zero_range, length = checked_number("zero_range", zero_range), samples.shape[-1]
     if length < len(pulse):
@@ -119,9 +188,8 @@ def compress(
     near_m = checked_number("min_range_m", min_range_m)
     far_m = None if max_range_m is None else checked_number("max_range_m", max_range_m)
     bins = RangeBins.covering(acquisition, rate_hz, zero_range, min_range_m=near_m, max_range_m=far_m)
-    taper = checked_choice("taper", taper, get_args(Taper))
     matched = MatchedFilter.of(
-        acquisition, taper, bins, LookLags.unshifted(1), zero_range, ChannelResponse.matched(1)
+        acquisition, design, bins, LookLags.unshifted(1), zero_range, ChannelResponse.matched(1)
     )
     records = np.require(samples, np.complex64, ["C", "W"]).reshape(-1, 1, length)
     batches = Compressor(matched).batches(records, np.arange(len(records)))

@@ -1,19 +1,18 @@
 """The stages that turn echo power into weather: reflectivity and rain rate."""
 
-from typing import get_args
-
 import numpy as np
 from numpy.typing import ArrayLike
 
 from dsp import moments
 from dsp.arrays import Floats
 from dsp.beams import beam_shares
-from dsp.checks import broadcast, checked_array, checked_choice, checked_number
-from dsp.chirp import Taper, point_response
+from dsp.checks import broadcast, checked_array, checked_number
+from dsp.chirp import Taper
+from dsp.compressed_pulse import CompressedPulse
 from dsp.errors import InputError
 from dsp.patterns import IdealPattern
 from dsp.stages.antennas import checked_looks, short_array
-from dsp.stages.pulses import checked_waveform
+from dsp.stages.pulses import checked_filter
 from dsp.units import SPEED_OF_LIGHT_M_S, decibels, wavelength_m
 
 
@@ -29,7 +28,8 @@ def reflectivity_dbz(
     elevation_beamwidth_deg: float | None = None,
     positions_m: ArrayLike | None = None,
     looks_deg: ArrayLike | None = None,
-    taper: Taper = "hamming",
+    taper: Taper = "auto",
+    filter: CompressedPulse | None = None,
     dielectric_factor: float = 0.93,
 ) -> Floats:
     """Return the equivalent reflectivity factor Z of rain that gives this echo power.
@@ -59,6 +59,8 @@ def reflectivity_dbz(
         The looks that `beamform` was given, (look,). Each beam holds only a share of wide rain.
     taper
         The taper that `compress` was given.
+    filter
+        The filter that `compress` was given.
     dielectric_factor
         |K|² of the scatterers; 0.93 is water.
 
@@ -78,7 +80,7 @@ def reflectivity_dbz(
     across_deg = up_deg = checked_number("beamwidth_deg", beamwidth_deg, positive=True)
     if elevation_beamwidth_deg is not None:
         up_deg = checked_number("elevation_beamwidth_deg", elevation_beamwidth_deg, positive=True)
-    response = point_response(checked_waveform(waveform), checked_choice("taper", taper, get_args(Taper)))
+    response = checked_filter(waveform, taper, filter).response
     offset_db = moments.reflectivity_offset_db(
         broadcast("range_m", checked_array("range_m", range_m, "...", real=True), echo.shape),
         radar_constant_db=checked_number("radar_constant_db", radar_constant_db),

@@ -71,7 +71,8 @@ class ProcessingSection(Section):
     """Longest coherent processing interval (CPI): the pulses that are filtered and transformed together. A
     longer dwell is cut into equal CPIs. It sets the Doppler resolution and the memory used."""
     min_range_m: float | None = None
-    """Nearest range bin. Default: where the transmitted pulse ends, or zero with `array.tx_position_m`."""
+    """Nearest range bin. Default: where the transmitted pulse ends, or the first bin past zero with
+    `array.tx_position_m`."""
     max_range_m: Positive | None = None
     """Farthest range bin. Default: the last whose echo was received whole."""
     zero_range: Literal["auto"] | float | None = None

@@ -20,7 +20,7 @@ from dsp.units import decibels
 from hil.config.root import Config
 from hil.processing.dwells import DwellStage
 from hil.processing.layout import FEWER_CELLS, Layout
-from hil.processing.model import compressed_pulse, doppler_dwell
+from hil.processing.model import calibrated_pulse, doppler_dwell
 from recordings.calibration import Calibration
 from recordings.events import Event
 from recordings.products.format import Dwell
@@ -50,7 +50,7 @@ class Chain:
         samples = dwell.bands.lines * len(looks.stream_channel) * (bins.count + 2 * looks.margin)
         remedy = "Lower processing.pulses_per_cpi or processing.max_range_m."
         require_at_most(samples, MAX_CPI_SAMPLES, "compressed samples in a CPI", remedy)
-        pulse = compressed_pulse(config, acquisition.sample_rate_hz, acquisition.waveform)
+        pulse = calibrated_pulse(config, acquisition, calibration)
         matched = MatchedFilter.of(
             acquisition, pulse, bins, looks, calibration.zero_range, calibration.channels
         )

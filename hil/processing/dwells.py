@@ -1,6 +1,6 @@
 """From a dwell's sums to its products: noise, spectra, the weather map, decisions and detections."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -22,7 +22,7 @@ from dsp.grouping import PointSpread
 from dsp.jitter import WORST_JITTER
 from dsp.kernels.simd import LANES
 from dsp.look_spectra import DwellSpectra, Spectrum
-from dsp.noise import dead_channels
+from dsp.noise import dead_channels, largest_correlation, whitened
 from dsp.pulses import Acquisition
 from dsp.sidelobes import RangeSidelobes, look_sidelobes
 from dsp.units import decibels
@@ -36,8 +36,19 @@ from hil.processing.weather import MomentScales
 
 _LEAST_POWER = 1e-30
 _GROUND_SCORE = 4.0
+_CORRELATION_SCORE = 3.0
 _LEAST_GROUND = 0.1  # of the echo that is left
 _RAISED_BY_EMITTER = 1.25  # 1 dB
+_LEAST_OVERLAP = 1e-5
+_INSIDE, _MOSTLY = 0.01, 0.5  # of the filter's weight, and of the bins
+
+
+def _correlation_left(noise: Noise) -> float:
+    """Return the largest correlation in the dwell's floor once it is whitened; 0 if chance explains it."""
+    if len(noise.covariance) < 2 or not np.isfinite(noise.covariance).all():
+        return 0.0
+    rho = largest_correlation(whitened(noise.covariance[None], noise.whitener)[0])
+    return rho if rho**2 * noise.samples > _CORRELATION_SCORE**2 else 0.0
 
 
 class DwellStage:
@@ -64,16 +75,20 @@ class DwellStage:
         self._group_looks_deg = layout.looks_deg[np.unique(looks.look_group, return_index=True)[1]]
         response, bins = pulse.response, layout.bins
         spread = PointSpread.of(self._geometry, layout.looks_deg, response, bins.sample_rate_hz, bins.stride)
+        # A taper's sidelobes on a linear chirp hardly change with velocity; all others' do.
+        tolerant = config.processing.filter == "matched" and config.waveform.shape == "linear"
+        worst = response if tolerant else pulse.worst_response(0.5 / acquisition.interval_samples)
+        overlap = pulse.overlap((bins.first + np.arange(bins.count, dtype=float)) * bins.stride)
+        self._mostly_inside = np.mean(overlap > _INSIDE) > _MOSTLY
         self._test = EchoTest(
             plan,
             DopplerBank(plan.bands.count),
             doppler_dwell(config, channels, acquisition.prf_hz).threshold(config.detector.pfa),
-            RangeSidelobes.of(response, layout.bins.stride, config.processing.sidelobe_margin_db),
+            RangeSidelobes.of(worst, bins.stride, config.processing.sidelobe_margin_db),
             look_sidelobes(spread.across, sidelobe_level(self._geometry)),
+            int(np.flatnonzero(overlap > _LEAST_OVERLAP).max(initial=-1)) + 1,
         )
         self._scales = MomentScales(config, self._geometry, layout, plan.bands, acquisition.prf_hz, response)
-        if measured:
-            self._scales.quiet_noise = float(np.mean(np.diag(measured[self._ahead]).real))
         self._correlation = (
             CorrelationStage(config, plan, self._ahead, custom) if channels > 1 or custom else None
         )
@@ -84,7 +99,8 @@ class DwellStage:
         plan, groups, bins = self._plan, self._plan.looks.look_group, self._plan.bins
         noise = self._noise(sums)
         spectra = DwellSpectra(plan, sums, noise, self._ahead)
-        finder = EchoFinder(self._test, sums, spectra)
+        common = _correlation_left(noise[self._ahead]) if self._mostly_inside else 0.0
+        finder = EchoFinder(self._test, sums, spectra, common)
         power = np.einsum("aar->a", sums.covariance[self._ahead, :, :, :bins])
         dead = dead_channels(power) if sums.lines.any() else []
         decided = self._usable[groups] & (not dead)
@@ -118,7 +134,7 @@ class DwellStage:
         energy = sums.energy[plan.looks.margin :][:bins] / len(power)
         warnings = [
             *receiver_warnings(sums, dead, noise[self._ahead]),
-            *emitter_warnings(sums, noise, self._geometry, self._group_looks_deg),
+            *self._floor_warnings(sums, noise),
             *missed_echo_warnings(self._kind, weather.cell_snr_db, detected),
         ]
         values = vars(profile) | vars(weather)
@@ -145,6 +161,17 @@ class DwellStage:
                 "phase_deg": np.angle(papers.with_first, deg=True),
             }
         return values
+
+    def _floor_warnings(self, sums: Sums, noise: Sequence[Noise]) -> Iterator[str]:
+        """Yield what raises the noise. With most bins inside the pulse, that is likely the radar itself."""
+        if self._mostly_inside and any(own.emitter or own.raised for own in noise):
+            yield (
+                "The noise floor is raised, and most range bins lie inside the transmitted pulse, where the "
+                "transmitter's own noise arrives with the leakage. It hides weak echoes. Isolate the "
+                "antennas better, or shorten waveform.pulse_width_s."
+            )
+            noise = [replace(own, emitter=False, raised=False) for own in noise]
+        yield from emitter_warnings(sums, noise, self._geometry, self._group_looks_deg)
 
     def _noise(self, sums: Sums) -> list[Noise]:
         """Return each group's noise."""

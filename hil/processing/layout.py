@@ -16,6 +16,7 @@ from hil.config.root import Config
 log = logging.getLogger("fixedbeam")
 
 FEWER_CELLS = "Lower processing.max_range_m, or choose fewer processing.looks_deg."
+_JUST_PAST_ZERO_M = 1e-3  # zero range itself has no reflectivity
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +34,7 @@ class Layout:
         processing, geometry = config.processing, config.geometry(acquisition.channels)
         min_range_m = processing.min_range_m
         if min_range_m is None and config.array.tx_position_m is not None:
-            min_range_m = 0.0  # the receivers hear while the pulse is sent
+            min_range_m = _JUST_PAST_ZERO_M  # the receivers hear while the pulse is sent
         bins = RangeBins.covering(
             acquisition,
             geometry.bandwidth_hz,

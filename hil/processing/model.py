@@ -16,6 +16,7 @@ from dsp.patterns import SHAPES, Pattern
 from dsp.pulses import Acquisition
 from dsp.units import wavelength_m
 from hil.config.root import Config
+from recordings.calibration import Calibration
 from recordings.interchange.antenna_patterns import read_pattern
 
 
@@ -38,6 +39,12 @@ def compressed_pulse(
     if measured and processing.measured_pulse and measured.fits(waveform):
         return CompressedPulse.mismatched(waveform, bandwidth, offset, measured.samples, measured.error)
     return CompressedPulse.mismatched(waveform, bandwidth, offset)
+
+
+def calibrated_pulse(config: Config, acquisition: Acquisition, calibration: Calibration) -> CompressedPulse:
+    """Return the pulse and the filter of a run under one calibration."""
+    measured = getattr(calibration, "pulse", None)
+    return compressed_pulse(config, acquisition.sample_rate_hz, acquisition.waveform, measured)
 
 
 def leakage_pulse(
