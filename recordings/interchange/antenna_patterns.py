@@ -1,193 +1,128 @@
-"""Measured antenna patterns: Planet/MSI files, and tables as spreadsheets and instruments save them."""
+"""Measured antenna patterns, in whichever units their file gives the angles and the levels."""
 
-import csv
+import contextlib
 import math
 import re
-import unicodedata
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
 
 import numpy as np
 
 from dsp.arrays import Floats
 from dsp.errors import InputError
 from dsp.patterns import MeasuredPattern
-from recordings.text import read_text
+from recordings.interchange.pattern_tables import Columns, Cut, read_columns
 
-Cut = Literal["azimuth", "elevation"]
-
-_SECTION = re.compile(r"\W*(horizontal|vertical)(?:[\s,;\"]+(\d+))?[\s,;\"]*", re.IGNORECASE)
-_NUMBER = re.compile(r"([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d+)?|-inf)\s*(?:°|deg|db[id]?)?")
-_COMMENT = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?])|!|%|//)")  # not a spreadsheet's #REF!
-_CUT_NAMES = {"azimuth": r"\baz|horiz|\bh\b", "elevation": r"\bel\b|elev|vert|\bv\b"}
-_ANGLE_NAMES = r"ang|deg|°|theta|phi|\brad"
-_GAIN_NAMES = r"db|gain|loss|atten|linear|power|level"
-_LOOK_ALIKES = str.maketrans("−–º", "--°")
 _FLOOR_DB = -200.0
 _SAME_DB = 1.0  # a turntable's two readings of one direction, such as 0° and 360°, differ a little
+_SAME_WIDTH = 1.18  # under 2^¼, since power and field ratios read as each other differ by √2 in width
+_DEGREES, _RADIANS = "degrees", "radians"
+_GAINS, _LOSSES, _POWERS, _FIELDS = "gains in dB", "losses in dB", "power ratios", "field ratios"
+_NAMES = {
+    _DEGREES: "angle_deg",
+    _RADIANS: "angle_rad",
+    _GAINS: "gain_db",
+    _LOSSES: "loss_db",
+    _POWERS: "gain_linear",
+    _FIELDS: "field",
+}
 
 
-@dataclass(frozen=True)
-class _Line:
-    number: int
-    text: str
+def read_pattern(path: Path, cut: Cut = "azimuth", beamwidth_deg: float | None = None) -> MeasuredPattern:
+    """Read one cut of a CSV, MSI or SPLAT! file, with azimuth positive clockwise and elevation upward.
 
-
-def read_pattern(path: Path, cut: Cut = "azimuth") -> MeasuredPattern:
-    """Read one cut of a CSV or MSI file, with azimuth positive clockwise and elevation positive upward.
-
-    A table with one column of gains serves for both cuts.
+    A table with one column of gains serves for both cuts. Where the file leaves its units open, the reading
+    that has about the width `beamwidth_deg` is taken.
     """
-    text = unicodedata.normalize("NFKC", read_text(path).translate(_LOOK_ALIKES))
-    lines = [_Line(n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip(' \t,;"')]
+    return _read(path, cut, beamwidth_deg)[0]
+
+
+def pattern_warnings(path: Path, cut: Cut, beamwidth_deg: float | None, setting: str) -> list[str]:
+    """Return what was assumed in reading a pattern, and whether its width disagrees with that `setting`."""
+    pattern, assumed = _read(path, cut, beamwidth_deg)
+    warnings = []
+    if assumed:
+        warnings.append(
+            f"{path} does not give its units, and is read as {' and '.join(assumed)}. To say so, name the "
+            f"column{'s' * (len(assumed) > 1)} {' and '.join(_NAMES[unit] for unit in assumed)}."
+        )
+    if beamwidth_deg is not None and not _agrees(pattern, beamwidth_deg):
+        warnings.append(
+            f"The {cut} pattern in {path} is {pattern.beamwidth_deg:.3g}° wide at half power, but {setting} "
+            f"is {beamwidth_deg:g}. Set that to the measured width. If the file is misread, give its units "
+            f"in a header: {', '.join(_NAMES.values())}."
+        )
+    return warnings
+
+
+def _agrees(pattern: MeasuredPattern, beamwidth_deg: float) -> bool:
+    return 1 / _SAME_WIDTH <= pattern.beamwidth_deg / beamwidth_deg <= _SAME_WIDTH
+
+
+def _read(path: Path, cut: Cut, beamwidth_deg: float | None) -> tuple[MeasuredPattern, list[str]]:
+    """Return the pattern, and the units that had to be assumed."""
+    columns = read_columns(path, cut)
+    angle_units, level_units = _angle_units(columns), _level_units(columns)
+    fitting = {}
+    if beamwidth_deg and len(angle_units) * len(level_units) > 1:
+        for units in ((angle, level) for angle in angle_units for level in level_units):
+            with contextlib.suppress(InputError):  # a reading that gives no pattern is not the one
+                if _agrees(pattern := _in_units(columns, *units), beamwidth_deg):
+                    fitting[units] = pattern
+    if len(fitting) != 1 and len(level_units) > 1:
+        raise InputError(
+            f"{path}: no level is negative and no unit is given, so they may not be gains in dB. Name their "
+            "column gain_db, loss_db, gain_linear for a power ratio, or field for a voltage ratio."
+        )
+    angle, level = next(iter(fitting)) if len(fitting) == 1 else (angle_units[0], level_units[0])
+    assumed = [angle] * (len(angle_units) > 1 and angle == _RADIANS) + [level] * (len(level_units) > 1)
     try:
-        is_msi = any((found := _SECTION.fullmatch(line.text)) and found[2] for line in lines)
-        return _pattern(*(_read_msi(lines, cut) if is_msi else _read_table(lines, cut)))
-    except (InputError, csv.Error) as error:
+        return _in_units(columns, angle, level), assumed
+    except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
 
-def _read_msi(lines: list[_Line], cut: Cut) -> tuple[Floats, Floats]:
-    """Return an MSI cut's angles and gains. MSI lists loss in dB, and counts vertical angles downward."""
-    name = "horizontal" if cut == "azimuth" else "vertical"
-    titles = [(at, found) for at, line in enumerate(lines) if (found := _SECTION.fullmatch(line.text))]
-    for (start, title), stop in zip(titles, [*(at for at, _ in titles[1:]), len(lines)], strict=True):
-        if title[1].lower() != name:
-            continue
-        body = [line for line in lines[start + 1 : stop] if re.match(r'[\s"]*[-+.\d]', line.text)]
-        if not body or len(body) != int(title[2] or len(body)):
-            raise InputError(
-                f"{name.upper()} on line {lines[start].number} announces {title[2] or 'some'} rows, but "
-                f"{len(body)} follow. The file is cut short or damaged; fetch it again."
-            )
-        angles, losses = _columns(body, _delimiter(body), (0, 1), 2)
-        if np.all(losses <= 0):  # some vendors write gains
-            losses = -losses
-        return (angles if cut == "azimuth" else -angles), -losses
-    raise InputError(f"there is no {name.upper()} section, which the {cut} pattern is read from.")
+def _angle_units(columns: Columns) -> list[str]:
+    """Return the units that the angles may be in, the likeliest first."""
+    reach = np.abs(columns.angles).max()
+    if re.search(r"(\b|_)rad(ians?|s)?\b", columns.angle_name):
+        return [_RADIANS]
+    if re.search("deg|°", columns.angle_name) or reach > 2 * math.pi + 0.01:
+        return [_DEGREES]
+    # A sweep in radians ends on a round number of degrees, and one in degrees on a round number.
+    is_round = abs(reach - round(reach, 1)) < 1e-6
+    ends_in_radians = not is_round and abs(math.degrees(reach) - round(math.degrees(reach))) < 0.1
+    return [_RADIANS, _DEGREES] if ends_in_radians and reach > 0.5 else [_DEGREES, _RADIANS]
 
 
-def _read_table(lines: list[_Line], cut: Cut) -> tuple[Floats, Floats]:
-    content = [line for line in lines if not _COMMENT.match(line.text)]
-    delimiter = _delimiter(content)
-    first = next((line for line in content if _is_data(line, delimiter)), None)
-    if first is None:
-        raise InputError("no rows of numbers were found. Give an angle in degrees and a gain in dB a line.")
-    cells = _cells(first.text, delimiter)
-    names, title = _header(lines[: lines.index(first)], delimiter, len(cells))
-    angle, gain = _choose_columns(names, [k for k, cell in enumerate(cells) if cell or names[k]], cut)
-    last = next(line for line in reversed(content) if _is_data(line, delimiter))
-
-    def is_row(line: _Line) -> bool:
-        """Return whether a line is a row and no title or note. A broken row counts, to be reported."""
-        row = _cells(line.text, delimiter)
-        if first.number <= line.number <= last.number:
-            return row != names
-        numeric = [_value(cell) is not None for cell in row]
-        under_header = 0 < title < line.number and len(row) == len(names)
-        return any(numeric[angle : angle + 1]) or (under_header and any(numeric))
-
-    angles, gains = _columns([line for line in content if is_row(line)], delimiter, (angle, gain), len(cells))
-    in_radians = re.search(r"(\b|_)rad(ians?)?\b", names[angle])
-    return np.degrees(angles) if in_radians else angles, _in_db(gains, names[gain])
-
-
-def _header(lines: list[_Line], delimiter: str, width: int) -> tuple[list[str], int]:
-    """Return the columns' names and their line, which may be a comment; blanks and 0 if there is none."""
-    for line in reversed(lines):
-        text = re.sub(r"\s+(?=[(\[])", "", line.text.lstrip("#!%/ "))  # keep "Gain (dB)" in one piece
-        names = _cells(text, delimiter)
-        if len(names) == width and all(_value(name) is None for name in names):
-            return names, line.number
-    return [""] * width, 0
-
-
-def _delimiter(lines: list[_Line]) -> str:
-    """Return the separator that makes the most rows of numbers. A comma is last, as it may be decimal."""
-    sample = lines[:: len(lines) // 200 + 1]
-    return max(";\t| ,", key=lambda mark: sum(_is_data(line, mark) for line in sample))
-
-
-def _cells(text: str, delimiter: str) -> list[str]:
-    if delimiter == " ":
-        text = " ".join(text.split())
-    cells = [
-        cell.strip().lower()
-        for cell in next(csv.reader([text], delimiter=delimiter, skipinitialspace=True), [])
-    ]
-    while cells and not cells[-1]:
-        cells.pop()
-    return cells
-
-
-def _value(cell: str) -> float | None:
-    found = _NUMBER.fullmatch(cell) if len(cell) < 50 else None
-    return float(found[1].replace(",", ".")) if found else None
-
-
-def _is_data(line: _Line, delimiter: str) -> bool:
-    cells = [cell for cell in _cells(line.text, delimiter) if cell]
-    if delimiter == " " and any(cell.endswith(",") or cell.startswith(",") for cell in cells):
-        return False
-    numbers = sum(_value(cell) is not None for cell in cells)
-    return numbers >= 2 and numbers > len(cells) / 2
-
-
-def _choose_columns(names: list[str], filled: list[int], cut: Cut) -> tuple[int, int]:
-    """Return the columns of the angle and of the gain."""
-
-    def named(pattern: str, among: list[int]) -> list[int]:
-        return [k for k in among if re.search(pattern, re.sub(r"[_\-]", " ", names[k]))]
-
-    def for_this_cut(among: list[int]) -> list[int]:
-        return among if len(among) == 1 else named(_CUT_NAMES[cut], among)
-
-    gains = named(_GAIN_NAMES, filled)
-    others = [k for k in filled if k not in gains]
-    angles = named(_ANGLE_NAMES, others) or (others[:1] if len(filled) == 2 else for_this_cut(others))
-    gains = gains or [k for k in filled if k not in angles]
-    angles, gains = for_this_cut(angles), for_this_cut(gains)
-    if len(angles) != 1 or len(gains) != 1:
-        raise InputError(
-            f"it is not clear which of the {len(filled)} columns hold the {cut} pattern. Name them in a "
-            "header: angle_deg, and gain_db or else azimuth_db and elevation_db. With decimal commas, "
-            "separate the columns with semicolons."
-        )
-    return angles[0], gains[0]
-
-
-def _columns(
-    lines: list[_Line], delimiter: str, chosen: tuple[int, int], width: int
-) -> tuple[Floats, Floats]:
-    rows = []
-    for line in lines:
-        cells = _cells(line.text, delimiter)
-        row = [_value(cells[k]) if k < len(cells) else None for k in chosen]
-        surplus = any(_value(cell) is not None for cell in cells[width:])
-        if row[0] is None or row[1] is None or not math.isfinite(row[0]) or row[1] == math.inf or surplus:
-            raise InputError(
-                f"line {line.number}, {line.text.strip()[:60]!r}, is not an angle and a gain like the other "
-                "rows. Correct or remove it."
-            )
-        rows.append(row)
-    angles, gains = np.array(rows, dtype=float).T
-    return angles, gains
-
-
-def _in_db(gains: Floats, name: str) -> Floats:
-    if "linear" in name and "db" not in name:
-        if gains.min() < 0:
-            raise InputError(f"the column {name!r} has negative values, which no power has. Is it in dB?")
-        return np.asarray(10 * np.log10(np.maximum(gains, 10 ** (_FLOOR_DB / 10))))
+def _level_units(columns: Columns) -> list[str]:
+    """Return the units that the levels may be in."""
+    name, is_negative = columns.level_name, columns.levels.min() < 0
     if re.search("loss|atten", name):
-        return gains if np.all(gains <= 0) else -gains
-    if "db" not in name and np.all((gains >= 0) & (gains <= 1)):
-        raise InputError(
-            "all gains lie between 0 and 1, so they may not be in dB. Name the column gain_db, or "
-            "gain_linear for a power ratio."
-        )
-    return gains
+        return [_GAINS if columns.levels.max() <= 0 else _LOSSES]
+    if "db" in name:
+        return [_GAINS]
+    if re.search(r"field|volt|\[m?v(/m)?\]", name) and not is_negative:
+        return [_FIELDS]
+    # HFSS writes a gain that is not in dB with an empty unit.
+    is_ratio = re.search(r"linear|ratio\b|(gain|dir)\w* ?\[\]", name)
+    if is_ratio and not re.search("ampl|mag", name):
+        return [_POWERS]
+    return [_GAINS] if is_negative and not is_ratio else [_GAINS, _LOSSES, _POWERS, _FIELDS]
+
+
+def _in_units(columns: Columns, angle_unit: str, level_unit: str) -> MeasuredPattern:
+    levels = columns.levels
+    if level_unit in (_POWERS, _FIELDS):
+        if levels.min() < 0 or levels.max() == 0:
+            raise InputError(f"the column {columns.level_name!r} cannot be {level_unit}. Is it in dB?")
+        powers = (levels / levels.max()) ** (2 if level_unit == _FIELDS else 1)
+        levels = 10 * np.log10(np.maximum(powers, 10 ** (_FLOOR_DB / 10)))
+    angles = columns.angles
+    if angle_unit == _RADIANS:
+        angles = np.degrees(angles)
+        for edge in (-360, -180, 180, 360):  # π rounded up must not pass for an angle on the other side
+            angles = np.where(np.abs(angles - edge) < 0.2, edge, angles)
+    return _pattern(angles, -levels if level_unit == _LOSSES else levels)
 
 
 def _pattern(angles_deg: Floats, gains_db: Floats) -> MeasuredPattern:
@@ -205,9 +140,10 @@ def _pattern(angles_deg: Floats, gains_db: Floats) -> MeasuredPattern:
     if len(angles) < 3:
         raise InputError(f"a pattern needs at least 3 angles, and this has {len(angles)}.")
     pattern = MeasuredPattern(*_completed(angles, gains))
-    if (
-        pattern.gain(np.linspace(-60, 60, 1201)).max() < 0.5 and abs(pattern.peak_deg) > 60
-    ) or not pattern.gain(0.0) > 0:
+    looks_away = pattern.gain(np.linspace(-60, 60, 1201)).max() < 0.5 and abs(pattern.peak_deg) > 60
+    # Losses taken for gains have their lowest level in the main lobe, and rise from it on both sides.
+    lowest_ahead = np.interp(0, pattern.angles_deg, pattern.gains_db) < pattern.gains_db.min() + 3 < -3
+    if looks_away or lowest_ahead or not pattern.gain(0.0) > 0:
         raise InputError(
             f"the pattern peaks at {pattern.peak_deg:g}°, away from boresight. Count angles from boresight; "
             "if the values are losses, name their column loss_db."
