@@ -9,8 +9,11 @@ from pydantic import (
     ConfigDict,
     Field,
     ValidationInfo,
+    field_validator,
     model_validator,
 )
+
+from hil.config.quantities import in_own_unit, unit_of
 
 
 def _beside_configuration(path: Path, info: ValidationInfo) -> Path:
@@ -32,7 +35,7 @@ def _choices(annotation: Any) -> set[Any]:
 
 
 class Section(BaseModel):
-    """Frozen settings that refuse unknown keys and take a named choice in any letter case."""
+    """Frozen settings that refuse unknown keys, and take a choice in any case and a number with a unit."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True)
 
@@ -47,3 +50,12 @@ class Section(BaseModel):
             if isinstance(value, str) and value.strip().lower() in _choices(field.annotation):
                 folded[key] = value.strip().lower()
         return folded
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _convert_units(cls, given: Any, info: ValidationInfo) -> Any:
+        key = info.field_name or ""
+        unit = unit_of(key)
+        if unit and isinstance(given, bool):
+            raise ValueError(f"should be a number in {unit.symbol}")
+        return in_own_unit(key, given) if unit else given

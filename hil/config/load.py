@@ -12,11 +12,18 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from dsp.errors import InputError
+from hil.config.plausibility import refuse_slow_prf, refuse_wrong_units
+from hil.config.quantities import NUMBER, unit_of
 from hil.config.root import Config
 from recordings.text import read_text
 
 Table = dict[str, Any]
 
+_BARE_QUANTITY = re.compile(
+    r"""("[^"]*"|'[^']*'|#.*)|"""  # texts and comments, which stay as they are
+    rf"(?<=[=\[,\s])(?!0[xob])((?>{NUMBER}) *(?:[^\W\d_]|[°%])[\w°/]*)(?=\s*(?:[\],}}#]|$))"
+)
+_MOST_BARE_LINES = 500
 _SYNTAX_HINTS = (
     (r"=\s*[-+]?\d+,\d", "Write numbers with a decimal point and no separators."),
     (r"[“”‘’]", "Use straight quotes."),
@@ -30,7 +37,9 @@ _SYNTAX_HINTS = (
 
 def load_config(path: Path | None = None, overrides: Sequence[str] = (), *, stored: str = "") -> Config:
     """Return the `stored` TOML text overlaid with the file at `path`, then with `section.key=value` texts."""
-    return Overlay.read(path, overrides).on(stored)
+    overlay = Overlay.read(path, overrides)
+    refuse_slow_prf(overlay.table)
+    return overlay.on(stored)
 
 
 @dataclass(frozen=True)
@@ -48,7 +57,13 @@ class Overlay:
         table = _parse(read_text(path), str(path)) if path else {}
         for override in overrides:
             table = merged(table, _override(override))
-        return cls(table, (path.parent if path else Path()).absolute(), (path.absolute(),) if path else ())
+        return cls.typed(table, path.parent if path else Path(), (path.absolute(),) if path else ())
+
+    @classmethod
+    def typed(cls, table: Table, folder: Path, files: tuple[Path, ...] = ()) -> Self:
+        """Return the settings that a user typed, unless a number is plainly in the wrong unit."""
+        refuse_wrong_units(table)
+        return cls(table, folder.absolute(), files)
 
     def on(self, stored: str, changes: Mapping[str, Any] | None = None) -> Config:
         """Return the `stored` TOML text overlaid with `changes`, then with these settings, validated."""
@@ -95,9 +110,24 @@ def _without_none(table: Table) -> Table:
     }
 
 
+def _toml(text: str) -> Table:
+    """Parse TOML in which a quantity such as 5.8GHz may lack its quotes."""
+    lines = text.split("\n")
+    for _ in range(_MOST_BARE_LINES):
+        try:
+            return tomllib.loads("\n".join(lines))
+        except tomllib.TOMLDecodeError as error:
+            at = int(number[1]) - 1 if (number := re.search(r"line (\d+)", str(error))) else -1
+            quoted = _BARE_QUANTITY.sub(lambda match: match[1] or f'"{match[2]}"', lines[at])
+            if quoted == lines[at]:
+                raise
+            lines[at] = quoted
+    return tomllib.loads("\n".join(lines))
+
+
 def _parse(text: str, name: str) -> Table:
     try:
-        table: Table = _lower_keys(tomllib.loads(text))
+        table: Table = _lower_keys(_toml(text))
     except RecursionError:
         raise InputError(f"{name} is nested too deeply to be a configuration.") from None
     except tomllib.TOMLDecodeError as error:
@@ -126,7 +156,7 @@ def _override(text: str) -> Table:
     if not equals or not re.fullmatch(r"\w+(\.\w+)+", key):
         raise InputError(f"--set {text}: write it as section.key=value, such as detector.pfa=1e-6.")
     try:
-        parsed = tomllib.loads(f"value = {value}")["value"]
+        parsed = _toml(f"value = {value}")["value"]
     except tomllib.TOMLDecodeError:
         parsed = value or None  # text whose quotes the shell took, or nothing: back to the default
     for name in reversed(key.split(".")):
@@ -161,6 +191,8 @@ def _explain(detail: ErrorDetails) -> tuple[str, str]:
     problem = re.sub(r"^(Value error, |Input |Tuple )", "", detail["msg"]).replace(
         "valid tuple", "list in [ ]"
     )
+    if detail["type"] in ("float_parsing", "int_parsing") and (unit := unit_of(re.sub(r"\[\d+]", "", key))):
+        problem = f'should be a number in {unit.symbol}, or one with its unit, such as "{unit.example}"'
     if detail["type"] == "model_type":
         problem = "should be a table of keys"
     if isinstance(detail["input"], dict):
