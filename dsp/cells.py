@@ -63,6 +63,11 @@ class RangeBins:
         return self.stride * SPEED_OF_LIGHT_M_S / (2 * self.sample_rate_hz)
 
     @property
+    def lags(self) -> Floats:
+        """Samples from zero range to each bin, (range,)."""
+        return (self.first + np.arange(self.count, dtype=float)) * self.stride
+
+    @property
     def range_m(self) -> Floats:
         """Range of each bin, (range,)."""
         return (self.first + np.arange(self.count)) * self.step_m

@@ -18,6 +18,7 @@ MAIN_LOBE_WIDTHS = 3.5
 
 _BETWEEN_SAMPLES = (0.0, 0.25, 0.5, 0.75)
 _LEAST_POWER = 1e-30
+_LEAST_ERROR = 10**-5.7  # the non-linear chirp's own aliasing at B·T = 80, sampled at 1.25·B with no filter
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,20 +103,21 @@ class CompressedPulse:
         """Return the most that `response` is at each lag, for shifts of up to `doppler` cycles a sample.
 
         A filter that cancels the sidelobes of a pulse at rest does less for one that moves, and no better
-        than the pulse was measured.
+        than the pulse is known.
         """
         worst = np.max([self.response_to(0.0, shift) for shift in (-doppler, 0.0, doppler)], axis=0)
         near = np.abs(np.arange(len(worst)) - len(worst) // 2) <= len(self.waveform)
-        return np.asarray(np.maximum(worst, worst[::-1]) + near * self.error * worst.sum() / near.sum())
+        floor = max(self.error, _LEAST_ERROR) * worst.sum() / near.sum()
+        return np.asarray(np.maximum(worst, worst[::-1]) + near * floor)
+
+    def weight_before(self, samples: Floats) -> Floats:
+        """Return the share of the filter's Σ|tap|² that lies before these `samples` from the echo's start."""
+        before = np.append(0, np.cumsum(np.abs(self.reference) ** 2))
+        return np.asarray(np.interp(samples + self.lead, np.arange(len(before)), before / before[-1]))
 
     def overlap(self, lags: Floats) -> Floats:
         """Return the share of the filter's noise that comes from within the pulse, `lags` samples out."""
-        weights = np.abs(self.reference) ** 2
-        taps, before = np.arange(len(weights) + 1), np.append(0, np.cumsum(weights)) / weights.sum()
-        first = self.lead - lags
-        return np.asarray(
-            np.interp(first + len(self.waveform), taps, before) - np.interp(first, taps, before)
-        )
+        return self.weight_before(len(self.waveform) - lags) - self.weight_before(-lags)
 
     @property
     def peak_sidelobe_db(self) -> float:

@@ -58,7 +58,8 @@ class PointSpread:
         if not (geometry.is_long or sidelobe_level(geometry)):
             across = np.maximum(across, _SHALLOWEST_NULL)
         ridge_s = np.abs(apart) * np.abs(spacings_s).max(initial=0)
-        main_lobe_bins = int(np.ceil(1.5 * rate_hz / geometry.bandwidth_hz / stride))
+        # The mismatched filter's main lobe is wider than a taper's.
+        main_lobe_bins = int(np.ceil(max(1.5 * rate_hz / geometry.bandwidth_hz, response.sum()) / stride))
         return cls(
             across,
             np.sqrt(sidelobe) if geometry.is_long else 0.0,

@@ -10,12 +10,14 @@ import numpy as np
 
 from detectors.custom import CustomDetector
 from dsp.beams import look_weights
-from dsp.cells import LookLags
+from dsp.cells import LookLags, RangeBins
+from dsp.compressed_pulse import CompressedPulse
 from dsp.compression import MatchedFilter
 from dsp.cpi import CpiIntegrator, CpiPlan, Sums, cpi_edges
 from dsp.limits import MAX_COVARIANCE_ENTRIES, MAX_CPI_SAMPLES, require_at_most
 from dsp.noise import bins_per_independent, compressed_noise
 from dsp.pulses import Acquisition, PulseBlock
+from dsp.sidelobes import RangeSidelobes
 from dsp.units import decibels
 from hil.config.root import Config
 from hil.processing.dwells import DwellStage
@@ -76,7 +78,8 @@ class Chain:
             covariances = compressed_noise(calibration.noise, matched, looks, acquisition.full_scale)
             if np.all(np.einsum("gaa->g", covariances).real > 0):
                 measured = list(covariances)
-        self._stage = DwellStage(config, acquisition, layout, self.plan, pulse, measured, custom)
+        sidelobes = _range_sidelobes(config, acquisition, pulse, bins, calibration.zero_range)
+        self._stage = DwellStage(config, acquisition, layout, self.plan, pulse, sidelobes, measured, custom)
 
     def sum(self, block: PulseBlock) -> Sums:
         """Return the sums of one CPI's pulses."""
@@ -117,6 +120,18 @@ class Chain:
             integrator = CpiIntegrator(self.plan)
             self.finish(integrator.sum(PulseBlock(iq, index, index)), 0)
             self._idle.put(integrator)
+
+
+def _range_sidelobes(
+    config: Config, acquisition: Acquisition, pulse: CompressedPulse, bins: RangeBins, zero_range: float
+) -> RangeSidelobes:
+    extra_db = config.processing.sidelobe_margin_db
+    if config.processing.filter == "matched" and config.waveform.shape == "linear":
+        return RangeSidelobes.of(pulse.response, bins.stride, extra_db)
+    # Nothing arrives before zero range, so only a record that starts after it lacks anything there.
+    ends = np.array([0 if zero_range < 0 else -np.inf, acquisition.samples_per_pulse])
+    recorded, nyquist = ends[:, None] - zero_range - bins.lags, 0.5 / acquisition.interval_samples
+    return RangeSidelobes.of_cancelled(pulse, bins.stride, nyquist, recorded, extra_db)
 
 
 def _cores() -> int:

@@ -61,6 +61,7 @@ class DwellStage:
         layout: Layout,
         plan: CpiPlan,
         pulse: CompressedPulse,
+        range_sidelobes: RangeSidelobes,
         measured: Sequence[Complexes] | None,
         custom: CustomDetector | None = None,
     ) -> None:
@@ -75,16 +76,13 @@ class DwellStage:
         self._group_looks_deg = layout.looks_deg[np.unique(looks.look_group, return_index=True)[1]]
         response, bins = pulse.response, layout.bins
         spread = PointSpread.of(self._geometry, layout.looks_deg, response, bins.sample_rate_hz, bins.stride)
-        # A taper's sidelobes on a linear chirp hardly change with velocity; all others' do.
-        tolerant = config.processing.filter == "matched" and config.waveform.shape == "linear"
-        worst = response if tolerant else pulse.worst_response(0.5 / acquisition.interval_samples)
-        overlap = pulse.overlap((bins.first + np.arange(bins.count, dtype=float)) * bins.stride)
+        overlap = pulse.overlap(bins.lags)
         self._mostly_inside = np.mean(overlap > _INSIDE) > _MOSTLY
         self._test = EchoTest(
             plan,
             DopplerBank(plan.bands.count),
             doppler_dwell(config, channels, acquisition.prf_hz).threshold(config.detector.pfa),
-            RangeSidelobes.of(worst, bins.stride, config.processing.sidelobe_margin_db),
+            range_sidelobes,
             look_sidelobes(spread.across, sidelobe_level(self._geometry)),
             int(np.flatnonzero(overlap > _LEAST_OVERLAP).max(initial=-1)) + 1,
         )

@@ -75,7 +75,7 @@ def antenna_pattern(config: Config, cut: Literal["azimuth", "elevation"] = "azim
     if cut == "elevation" and array.elevation_beamwidth_deg is not None:
         return SHAPES[array.pattern](array.elevation_beamwidth_deg)
     if array.pattern_file is not None:
-        return read_pattern(array.pattern_file, cut)
+        return read_pattern(array.pattern_file, cut, array.beamwidth_deg)
     return SHAPES[array.pattern](array.beamwidth_deg)
 
 

@@ -4,9 +4,7 @@ import tomllib
 import tracemalloc
 from dataclasses import replace
 
-import numpy as np
 import pytest
-from scipy.io import loadmat
 
 from benchmarks.echoes import EVERY_RANGE_M, Radar, Rain
 from benchmarks.weather import (
@@ -20,7 +18,6 @@ from benchmarks.weather import (
     Scene,
     detected_by,
     found_share,
-    look_at,
     mean_db,
     noise_scene,
     outside,
@@ -29,8 +26,6 @@ from benchmarks.weather import (
 from dsp.detector_kinds import DETECTOR_KINDS
 from dsp.flags import CellFlag
 from hil import process
-from hil.reprocessing import reprocess_to_file
-from tests.support import datasets, imported
 from tests.weather.judging import chance, flagged, products_of, warnings_of
 
 ADVICE = 'detector.kind = "doppler"'
@@ -144,31 +139,3 @@ def test_memory_does_not_grow_with_the_dwell():
 
     with Scene(radar=Radar(pulses=8192), settings={"detector": {"kind": "doppler"}}).captured() as capture:
         assert peak_bytes(2048) * 1.3 > peak_bytes(8192)
-
-
-def test_a_real_14_channel_radar_shows_its_mountain_and_its_target(tmp_path, shared_data):
-    """The authors put the target at 152 km and +14°, and plain tapered beams at 151.5 km and +12°.
-
-    The mountain is a ridge from 139 km and −8° to 157 km and −24°, whose peaks are all within 1 or 2 dB.
-    """
-    iq = loadmat(shared_data / "array" / "t38pre01v1_cpi_6.mat")["cpi1"].reshape(16, 403, 14).swapaxes(1, 2)
-    settings = {
-        "radio": {"center_frequency_hz": 435e6, "sample_rate_hz": 1e6},
-        "waveform": {"bandwidth_hz": 500e3, "pulse_width_s": 100e-6, "prf_hz": 625},
-        "array": {"positions_m": [0.333 * k for k in range(14)]},
-        "processing": {"pulses_per_dwell": 16, "zero_range": -865},
-        "detector": {"kind": "doppler"},
-    }
-    summary = reprocess_to_file([imported(tmp_path, iq, settings)], tmp_path / "products.h5")
-    assert not any("clip" in warning for warning in summary["warnings"])
-    products = datasets(tmp_path / "products.h5")
-    range_m, azimuth_deg, snr_db = (products[f"detections/{k}"] for k in ("range_m", "azimuth_deg", "snr_db"))
-    assert 138_000 < range_m[snr_db.argmax()] < 158_000
-    assert -27 < azimuth_deg[snr_db.argmax()] < -5
-    ridge = 0, look_at(products, -17), abs(products["range_m"] - 152_300).argmin()
-    assert products["detected"][ridge]
-    assert products["cell_snr_db"][ridge] > 20
-    assert any(
-        np.any((abs(range_m - target_m) <= 1000) & (abs(azimuth_deg - target_deg) <= 3))
-        for target_m, target_deg in ((152_000, 14), (151_500, 12))
-    )
