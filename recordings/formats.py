@@ -8,9 +8,9 @@ import numpy as np
 
 from dsp.versions import Format
 
-CAPTURE = Format("fixedbeam-capture", 1, "capture")
-PRODUCTS = Format("fixedbeam-products", 2, "products file")
-CALIBRATION = Format("fixedbeam-calibration", 1, "calibration")
+CAPTURE = Format("fixedbeam-capture", 2, "capture")
+PRODUCTS = Format("fixedbeam-products", 3, "products file")
+CALIBRATION = Format("fixedbeam-calibration", 2, "calibration")
 
 
 @dataclass(frozen=True)

@@ -5,12 +5,15 @@ layout of the superblock and its checksum are those of the HDF5 file format spec
 """
 
 import io
+import json
 import struct
 from pathlib import Path
 from typing import Any, Self
 
 import h5py
+import numpy as np
 
+from dsp.arrays import Array
 from dsp.errors import InputError
 from recordings.formats import text_attribute
 from recordings.text import require_file
@@ -70,9 +73,33 @@ def format_of(path: Path) -> str:
     """Return the format name that a file states, or "" for another program's HDF5 file."""
     with open_hdf5(path) as file:
         try:
-            return text_attribute(file, "format")
+            return stated_format(file)
         except READ_ERRORS as error:
             raise damaged_header(path, error) from None
+
+
+def stated_format(file: h5py.File) -> str:
+    """Return an open file's format name, from the copy that is under a checksum if there is one."""
+    if "header" in file.attrs and "range_m" in file:
+        return str(json.loads(text_attribute(file, "header"))["format"])
+    return text_attribute(file, "format")
+
+
+def readable_rows(dataset: h5py.Dataset, start: int, stop: int) -> Array:
+    """Return rows of a dataset, with zeros for any chunk that cannot be read."""
+    rows = np.zeros((stop - start, *dataset.shape[1:]), dataset.dtype)
+    try:
+        if stop > start:
+            dataset.read_direct(rows, np.s_[start:stop])
+    except READ_ERRORS:
+        step = dataset.chunks[0]
+        for low in range(start // step * step, stop, step):
+            some = slice(max(low, start), min(low + step, stop))
+            try:
+                rows[some.start - start : some.stop - start] = dataset[some]
+            except READ_ERRORS:
+                rows[some.start - start : some.stop - start] = 0
+    return rows
 
 
 def as_closed(superblock: bytes, end: int | None = None) -> bytes:

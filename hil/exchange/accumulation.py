@@ -16,13 +16,9 @@ from hil.config.load import Overlay
 from hil.config.root import Config
 from hil.exchange.runs import run_configs
 from hil.processing.site import site_of
-from recordings.products.format import ProductsHeader
+from recordings.products.format import BRIDGED_S, ProductsHeader
 from recordings.products.reader import Products
 from recordings.products.weather_map import HIDDEN, StoredMap
-
-BRIDGED_S = 5.0
-"""A dwell stands for a gap after it up to this long. Rain hardly changes so fast, and skipped dwells would
-otherwise lower the total."""
 
 _BATCH_CELLS = 2_000_000
 _NUMBER = r"([-+]?(?:\d+\.?\d*|\.\d+))"

@@ -1,11 +1,14 @@
-"""What a products file says of itself."""
+"""What a products file says of itself, what it keeps, and the room that it takes."""
 
 import uuid
+from functools import partial
 
+from dsp.moments import rain_rate_mm_h
 from dsp.pulses import Acquisition
 from hil.config.root import Config
 from hil.processing.layout import Layout, chirp_wavelength_m
 from recordings.products.format import ProductsHeader, RunHeader
+from recordings.products.means import Reducer
 
 
 def products_header(
@@ -26,3 +29,10 @@ def products_header(
         ground_expected=layout.ground_expected,
         runs=(run,),
     )
+
+
+def reducer(header: ProductsHeader, config: Config) -> Reducer:
+    """Return what turns dwells into the rows that `[products]` asks for."""
+    law, kept = config.reflectivity, config.products
+    rain_rate = partial(rain_rate_mm_h, a=law.zr_a, b=law.zr_b) if header.calibrated else None
+    return Reducer(header, kept.mean_s, rain_rate, map_only=kept.contents == "map")

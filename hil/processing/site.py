@@ -18,7 +18,9 @@ def site_of(config: Config) -> Site:
 
 def located(header: ProductsHeader, events: Iterable[Event]) -> ProductsHeader:
     """Return the header with the first GPS fix among the events as its site, unless it has a site already."""
-    return replace(header, configuration=located_configuration(header.configuration, events))
+    configuration = located_configuration(header.configuration, events)
+    same = configuration == header.configuration
+    return header if same else replace(header, configuration=configuration).with_runs()
 
 
 def located_configuration(stored: str, events: Iterable[Event]) -> str:

@@ -1,10 +1,14 @@
 """The layout of a products file."""
 
-from dataclasses import dataclass, field, fields
+import uuid
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass, field, fields, replace
+from typing import Any, Self
 
 import numpy as np
 
 from dsp.arrays import Array, Booleans, Floats, Integers
+from recordings.events import Event
 from recordings.formats import Field
 
 HEADER_NUMBERS = ("channels", "prf_hz", "wavelength_m", "look_half_width_deg")
@@ -12,6 +16,17 @@ HEADER_NUMBERS = ("channels", "prf_hz", "wavelength_m", "look_half_width_deg")
 # The most that is read or written at once.
 BATCH_BYTES = 8_000_000
 BATCH_DWELLS = 256
+
+BRIDGED_S = 5.0
+"""Dwells stand for a gap between them up to this long. Rain hardly changes so fast, and skipped dwells would
+otherwise lower its total."""
+
+CHECKS = Field(
+    ("dwell", "check"),
+    "uint32",
+    "1",
+    "first and number of the dwell's detections; checksums of those, of its arrays, and of all else",
+)
 
 
 DETECTION_FIELDS = {
@@ -87,7 +102,8 @@ class Dwell:
         )
     )
     run: int = field(
-        default=0, metadata=_stored("", "int32", "1", "position of its run in the attribute runs")
+        default=0,
+        metadata=_stored("", "int32", "1", "position of its run among the runs of the attribute header"),
     )
     expected_pulses: int = field(
         default=0,
@@ -190,6 +206,22 @@ class Dwell:
 
 DWELL_FIELDS: dict[str, Field] = {f.name: f.metadata["stored"] for f in fields(Dwell) if f.metadata}
 ALWAYS_STORED = tuple(f.name for f in fields(Dwell) if f.metadata and f.default is not None)
+PACKED = frozenset(name for name, stored in DWELL_FIELDS.items() if "range" in stored.dimensions)
+"""The datasets that are compressed."""
+
+
+def as_labelled(stored: Field, *, calibrated: bool) -> Field:
+    """Return a field with the unit that its values have. Without a radar constant, that is never dBZ."""
+    if calibrated or stored.units != "dBZ":
+        return stored
+    meaning = "uncalibrated: reflectivity less an unknown constant, since there is no radar constant"
+    return replace(stored, units="dB", meaning=meaning)
+
+
+def warnings_of(events: Iterable[Event]) -> list[str]:
+    """Return the distinct texts of the warnings and errors among some events."""
+    logged = (event.data for event in events if event.kind == "log")
+    return list(dict.fromkeys(data["text"] for data in logged if data.get("level") in ("warning", "error")))
 
 
 @dataclass(frozen=True)
@@ -224,6 +256,18 @@ class ProductsHeader:
     captures: tuple[str, ...] = ()
     simulated: bool = False
     runs: tuple[RunHeader, ...] = ()
+
+    def with_runs(self) -> Self:
+        """Return the header with a run that has its settings, unless it lists several."""
+        if len(self.runs) > 1:
+            return self
+        run_id = self.runs[0].run_id if self.runs else uuid.uuid4().hex
+        run = RunHeader(run_id, self.configuration, self.calibrated, self.simulated)
+        return self if self.runs == (run,) else replace(self, runs=(run,))
+
+    def texts(self) -> dict[str, Any]:
+        """Return the captures and the runs, as JSON holds them."""
+        return {"captures": list(self.captures), "runs": [asdict(run) for run in self.runs]}
 
     @property
     def sizes(self) -> dict[str, int]:

@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -33,6 +33,7 @@ class _File:
         self.header, self.runs, self.events = products.header, products.runs, products.events
         self.versions = products.format_version, products.software_version
         self.names, self.damage = products.names, products.damage
+        self.rows = products._checked.rows if products._checked else None
         self.time, self.duration_s, self.run = (products.array(name) for name in _INDEXED)
 
 
@@ -139,6 +140,19 @@ class Record(Products):
         """Return the names of the datasets that any of the files has."""
         return self._names
 
+    @property
+    def damage(self) -> list[str]:
+        """Return what was found damaged so far, in any of the files."""
+        return [text for file in self._shown for text in file.damage]
+
+    def verify(self, progress: Callable[[float, float], None] = lambda done, total: None) -> None:
+        """Check every dwell of the files against its checksums, and from then on skip those that fail."""
+        for number, file in enumerate(self._shown):
+            products = self._products(file)
+            products.verify(lambda done, total: progress(number + done / total, len(self._shown)))  # noqa: B023
+            self._files[file.path.resolve()] = _File(products, file.stamp)
+        self._arrange()
+
     def __len__(self) -> int:
         return int(self._starts[-1])
 
@@ -186,7 +200,12 @@ class Record(Products):
             yield start + low, _Stretch(whole.file, whole.first + low, whole.first + high)
 
     def _products(self, file: _File) -> Products:
-        return self._keep(self._open.pop(file.path) if file.path in self._open else Products(file.path))
+        if file.path in self._open:
+            return self._keep(self._open.pop(file.path))
+        products = Products(file.path)
+        if products._checked and file.rows is not None:
+            products._checked.rows = file.rows  # as they were numbered, though the file may have grown
+        return self._keep(products)
 
     def _keep(self, products: Products) -> Products:
         """Hold a file open in place of the one used longest ago, since a season has thousands."""
@@ -241,7 +260,7 @@ class Record(Products):
         self.path, self.paths = files[0].path, [file.path for file in files]
         self.format_version, self.software_version = files[-1].versions
         self.closed = files[-1].closed
-        self.damage = [text for file in files for text in file.damage]
+        self._shown = files
         self.events = [event for event in _distinct(files) if event.kind == "log" or event.utc_s < end_s]
         self._names = tuple(name for name in DWELL_FIELDS if any(name in file.names for file in files))
         self.header = replace(

@@ -1,161 +1,220 @@
-"""Writing a products file, as netCDF-4 so that xarray finds the named dimensions.
-
-h5netcdf declares the dimensions and the variables. Rows are then appended through h5py, since h5netcdf looks
-every dimension up again at each write.
-"""
+"""Writing a products file, so that it can be read while it grows and whenever the writer dies."""
 
 import json
-import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
-import h5netcdf
 import h5py
 import numpy as np
 
+from dsp.arrays import Array
 from dsp.flags import CellFlag
 from recordings.events import EVENTS, Event, encode_events
-from recordings.formats import PRODUCTS, Field, append
+from recordings.formats import PRODUCTS, Field, fixed_length
 from recordings.output import whole_file
+from recordings.products.encoding import array_check, detection_checks, is_blank, packed, table_check
 from recordings.products.format import (
     ALWAYS_STORED,
     AXIS_FIELDS,
     BATCH_BYTES,
     BATCH_DWELLS,
+    CHECKS,
+    DETECTION,
     DETECTION_FIELDS,
     DWELL_FIELDS,
     HEADER_NUMBERS,
+    PACKED,
     Dwell,
     ProductsHeader,
+    as_labelled,
+    warnings_of,
 )
+from recordings.products.netcdf import Column, NetcdfFile
+from recordings.products.staged_file import StagedFile
 
-_CHUNK_BYTES = 8192
-_COORDINATES = {"dwell": "time", "look": "azimuth_deg", "range": "range_m"}
+_CHUNK_BYTES = 32_768
+_TABLE_ROWS = 256
 
 
 class ProductsWriter:
-    """A writer that appends dwells a few megabytes at a time. Get one from `writing_products`."""
+    """A writer that appends dwells. `flush` makes them part of the file, and `close` finishes it.
 
-    def __init__(self, file: h5py.File, netcdf: h5netcdf.File, header: ProductsHeader) -> None:
-        self._file, self._netcdf, self.header = file, netcdf, header
-        self._sizes = {
-            "look": len(header.azimuth_deg),
-            "range": len(header.range_m),
-            "channel": header.channels,
-        }
+    A `growing` file is flushed at any dwell, so it has a chunk for each: none is ever written twice. Any
+    other compresses better, and may only be closed.
+    """
+
+    def __init__(self, path: Path, header: ProductsHeader, *, growing: bool = False) -> None:
+        self.header = header.with_runs()
+        """It may be replaced by one with the same cells."""
+        self._growing, self._staged = growing, StagedFile(path)
+        self._file = h5py.File(self._staged, "w", libver=("v110", "v110"), track_order=True, rdcc_nbytes=0)
+        self._netcdf = netcdf = NetcdfFile(self._file)
         self._waiting: list[Dwell] = []
-        self._batch = min(
-            BATCH_DWELLS, BATCH_BYTES // (40 * self._sizes["range"] * (self._sizes["look"] + 2))
-        )
-        self._dwells = 0
-        self._datasets: dict[str, h5py.Dataset] = {}
-        self._add_dimensions(netcdf, dwell=None, **self._sizes)
-        for name in ALWAYS_STORED:
-            self._dataset(name)
-        table, log = netcdf.create_group("detections"), netcdf.create_group("log")
-        self._add_dimensions(table, detection=None)
-        self._add_dimensions(log, byte=None)
+        self._events: list[Event] = []
+        self._stated: ProductsHeader | None = None
+        self._datasets: dict[str, Column] = {}
+        self.dwells = self._written = 0
+        cells = len(header.range_m) * (len(header.azimuth_deg) + 2)
+        self._batch = 1 << max(min(BATCH_DWELLS, BATCH_BYTES // (40 * cells)), 1).bit_length() - 1
+        growing_axes = ("dwell", "detections/detection", "log/byte")
+        self._axes = [Column(netcdf.add_dimension(name, None)) for name in growing_axes]
+        for name, size in (header.sizes | {"log/check": 5}).items():
+            netcdf.add_dimension(name, size)
+        for name, stored in AXIS_FIELDS.items():
+            if getattr(header, name) is not None:
+                netcdf.add_variable(name, stored, data=getattr(header, name), fletcher32=True)
+        self.declare(ALWAYS_STORED)
         self._columns = {
-            name: self._add_variable(table, name, column, chunks=(256,))
+            name: self._table(f"detections/{name}", as_labelled(column, calibrated=header.calibrated))
             for name, column in DETECTION_FIELDS.items()
         }
-        self._events = self._add_variable(log, "events", EVENTS, chunks=(4096,))
+        self._checks = self._table("log/checks", CHECKS)
+        self._log = Column(netcdf.add_variable("log/events", EVENTS, 4096))
+
+    @property
+    def size(self) -> int:
+        """Return the file's length in bytes, without the dwells that still wait."""
+        return self._staged.size
+
+    def fileno(self) -> int:
+        """Return the file's descriptor, with which to force it to the disk."""
+        return self._staged.fileno()
+
+    def declare(self, names: Iterable[str]) -> None:
+        """Create datasets now. Adding one to a file that was flushed is the only step a kill could break."""
+        for name in names:
+            if name in self._datasets:
+                continue
+            stored = as_labelled(DWELL_FIELDS[name], calibrated=self.header.calibrated)
+            if name not in PACKED:
+                self._datasets[name] = self._table(name, stored)
+                continue
+            fitting = max(_CHUNK_BYTES // self.header.blank(name, 1).nbytes, 1)
+            rows = 1 if self._growing else min(1 << fitting.bit_length() - 1, self._batch, 16)
+            # Integers get no fill value, which xarray would take for missing data. HDF5 fills them with 0.
+            blank = np.nan if stored.dtype.startswith("float") else None
+            dataset = self._netcdf.add_variable(
+                name, stored, rows, fillvalue=blank, shuffle=True, compression="gzip", compression_opts=1
+            )
+            if name == "cell_flags":
+                dataset.attrs.update(CellFlag.cf_attributes())
+            self._datasets[name] = Column(dataset)
 
     def write(self, dwell: Dwell) -> None:
         """Append a dwell."""
-        expected = dwell.expected_pulses or dwell.pulses
-        duration_s = dwell.duration_s or expected / self.header.prf_hz
-        self._waiting.append(replace(dwell, expected_pulses=expected, duration_s=duration_s))
+        if not (dwell.expected_pulses and dwell.duration_s):
+            expected = dwell.expected_pulses or dwell.pulses
+            duration_s = dwell.duration_s or expected / self.header.prf_hz
+            dwell = replace(dwell, expected_pulses=expected, duration_s=duration_s)
+        self._waiting.append(dwell)
+        self.dwells += 1
         if len(self._waiting) >= self._batch:
-            self._write_waiting()
+            self.flush() if self._growing else self._write_batch()
 
     def add_events(self, events: Iterable[Event]) -> None:
         """Append events to the file's log."""
-        append(self._events, encode_events(events))
+        self._events += events
 
-    def _add_dimensions(self, group: h5netcdf.Group, **sizes: int | None) -> None:
-        """Declare dimensions. One whose size is None can grow."""
-        group.dimensions = sizes
-        for name in sizes:  # plain h5py lists a dimension as a dataset, and every dataset has units
-            self._file[group.name][name].attrs.update(units="1", long_name=name)
+    def flush(self) -> None:
+        """Hand everything to the operating system. It then outlives this process, and readers see it."""
+        if self._stated is None:
+            self._describe()
+        elif self._stated is not self.header:  # an attribute cannot be replaced safely
+            self._events.append(Event("header", 0, 0.0, self.header.with_runs().texts()))
+        self._stated = self.header
+        self._log.append(encode_events(self._events))
+        self._events.clear()
+        self._write_batch()
 
-    def _add_variable(self, group: h5netcdf.Group, name: str, stored: Field, **options: Any) -> h5py.Dataset:
-        """Declare a variable with its labels, and return its dataset."""
-        variable = group.create_variable(name, stored.dimensions, stored.dtype, **options)
-        dataset = self._file[variable.name]
-        stored.label(dataset)
-        coordinates = [_COORDINATES[axis] for axis in stored.dimensions if axis in _COORDINATES]
-        if coordinates and name not in coordinates:
-            dataset.attrs["coordinates"] = " ".join(coordinates)
-        return dataset
+    def close(self) -> None:
+        """Finish the file."""
+        try:
+            self._events.append(Event("end", 0, 0.0))
+            self.flush()
+        finally:
+            self.abandon()
 
-    def _dataset(self, name: str) -> h5py.Dataset:
-        if name not in self._datasets:
-            stored = DWELL_FIELDS[name]
-            row = tuple(self._sizes[dimension] for dimension in stored.dimensions[1:])
-            rows = min(max(_CHUNK_BYTES // (4 * int(np.prod(row))), 1), 256)
-            # Integers get no fill value, which xarray would take for missing data. HDF5 fills them with 0.
-            blank = np.nan if stored.dtype.startswith("float") else None
-            self._datasets[name] = self._add_variable(
-                self._netcdf, name, stored, chunks=(rows, *row), fillvalue=blank, fletcher32=True
-            )
-        return self._datasets[name]
+    def abandon(self) -> None:
+        """Let go of the file. What was flushed stays readable."""
+        self._file.close()
+        self._staged.close()
 
-    def _write_waiting(self) -> None:
+    def _table(self, path: str, stored: Field) -> Column:
+        """Declare a dataset without filters, whose earlier rows an append leaves untouched."""
+        return Column(self._netcdf.add_variable(path, stored, _TABLE_ROWS))
+
+    def _describe(self) -> None:
+        attributes, header = self._file.attrs, self.header.with_runs()
+        attributes.update(PRODUCTS.stamp(), configuration=header.configuration)
+        attributes.update({name: getattr(header, name) for name in HEADER_NUMBERS})
+        attributes.update(calibrated=int(header.calibrated), simulated=int(header.simulated))
+        attributes["captures"] = json.dumps(header.captures)
+        attributes["warnings"] = json.dumps(warnings_of(self._events))
+        attributes["header"] = fixed_length(json.dumps(PRODUCTS.stamp() | header.texts()))
+
+    def _write_batch(self) -> None:
         dwells, self._waiting = self._waiting, []
-        for name, stored in DWELL_FIELDS.items():
-            values = [getattr(dwell, name) for dwell in dwells]
-            if any(value is not None for value in values):
-                dataset = self._dataset(name)
-                rows = [np.full(dataset.shape[1:], dataset.fillvalue) if v is None else v for v in values]
-                append(dataset, np.array(rows, stored.dtype), at=self._dwells)
-        counts = [len(dwell.detections) for dwell in dwells]
-        if sum(counts):
-            found = np.concatenate([dwell.detections for dwell in dwells])
-            found["dwell_row"] = np.repeat(self._dwells + np.arange(len(dwells)), counts)
-            for name, column in self._columns.items():
-                append(column, found[name])
-        self._dwells += len(dwells)
+        if dwells:
+            self._write_dwells(dwells)
+        for axis, column in zip(
+            self._axes, (self._checks, self._columns["dwell_row"], self._log), strict=True
+        ):
+            axis.grow(column.rows)
+        self._file.flush()
+        self._staged.commit()
 
-    def _finish(self) -> None:
-        self._write_waiting()
-        file, header = self._file, self.header
-        file.attrs.update(PRODUCTS.stamp(), configuration=header.configuration)
-        file.attrs.update({name: getattr(header, name) for name in HEADER_NUMBERS})
-        file.attrs.update(calibrated=int(header.calibrated), captures=json.dumps(header.captures))
-        for name in self._datasets.keys() & {"reflectivity_dbz", "cell_reflectivity_dbz"}:
-            self._datasets[name].attrs["comment"] = (
-                "calibrated with the configured radar constant"
-                if header.calibrated
-                else "uncalibrated: no radar constant was given, so the values are off by an unknown constant"
-            )
-        if "cell_flags" in self._datasets:
-            self._datasets["cell_flags"].attrs.update(CellFlag.cf_attributes())
-        for name, stored in AXIS_FIELDS.items():
-            if getattr(header, name) is not None:
-                self._add_variable(self._netcdf, name, stored, data=getattr(header, name))
-        self._netcdf.resize_dimension("dwell", self._dwells)
-        self._netcdf["detections"].resize_dimension("detection", len(self._columns["dwell_row"]))
-        self._netcdf["log"].resize_dimension("byte", len(self._events))
+    def _write_dwells(self, dwells: Sequence[Dwell]) -> None:
+        first, self._written = self._written, self._written + len(dwells)
+        self.declare(n for n in DWELL_FIELDS if any(getattr(dwell, n) is not None for dwell in dwells))
+        table: dict[str, Array] = {}
+        arrays = [0] * len(dwells)
+        for name, column in self._datasets.items():
+            padding = -len(dwells) % column.chunk_rows if name in PACKED else 0
+            rows = self.header.blank(name, len(dwells) + padding)
+            for row, dwell in enumerate(dwells):
+                if (value := getattr(dwell, name)) is not None:
+                    rows[row] = value
+            if name in PACKED:
+                arrays = [check ^ array_check(name, row) for check, row in zip(arrays, rows, strict=False)]
+                column.grow(self._written)
+                _put_chunks(column, first, rows)
+            else:
+                column.grow(first)
+                column.append(rows)
+                table[name] = rows
+        sums = np.array(arrays, np.uint64).astype(np.uint32)
+        checks = np.column_stack([*self._write_detections(dwells, first), sums]).astype(np.uint32)
+        self._checks.append(np.column_stack([checks, table_check(table, checks)]))
+
+    def _write_detections(self, dwells: Sequence[Dwell], first: int) -> list[Array]:
+        """Append the dwells' detections. Return where each dwell's start, their number and their checksum."""
+        counts, before = [len(dwell.detections) for dwell in dwells], self._columns["dwell_row"].rows
+        found = np.zeros(0, DETECTION)
+        if sum(counts):
+            found = np.concatenate([dwell.detections for dwell in dwells], dtype=DETECTION)
+            found["dwell_row"] = np.repeat(first + np.arange(len(dwells)), counts)
+            for name, column in self._columns.items():
+                column.append(found[name])
+        stops = np.cumsum(counts)
+        return [before + stops - counts, np.array(counts), detection_checks(found, stops)]
+
+
+def _put_chunks(column: Column, first: int, rows: Array) -> None:
+    for low in range(0, len(rows), column.chunk_rows):
+        chunk = rows[low : low + column.chunk_rows]
+        if not is_blank(chunk):
+            column.put_chunk(first + low, packed(chunk))
 
 
 @contextmanager
 def writing_products(path: Path, header: ProductsHeader) -> Iterator[ProductsWriter]:
-    """Yield a writer whose file appears if the block ends without error.
-
-    Until then, the writer's `header` may be replaced.
-    """
-    with whole_file(path) as partial, h5py.File(partial, "w", track_order=True) as file:
-        # h5netcdf counts booleans as invalid. They are stored as an enumeration, which netCDF-4 reads.
-        netcdf = h5netcdf.File(file, "w", invalid_netcdf=True)
+    """Yield a writer whose file appears, finished, if the block ends without error."""
+    with whole_file(path) as partial:
+        writer = ProductsWriter(partial, header)
         try:
-            writer = ProductsWriter(file, netcdf, header)
             yield writer
-            writer._finish()
+            writer.close()
         finally:
-            with warnings.catch_warnings():
-                warnings.filterwarnings("ignore", "You are writing invalid netcdf")
-                netcdf.close()
+            writer.abandon()
