@@ -14,8 +14,7 @@ from threadpoolctl import threadpool_limits
 from dsp.cpi import Sums
 from dsp.pulses import PulseBlock, joined
 from hil.processing.chain import Chain, Chains
-from hil.processing.idle import Idle
-from recordings.events import Event
+from recordings.events import Event, paused_pulses
 from recordings.products.format import Dwell
 
 Item = PulseBlock | Event | None
@@ -33,15 +32,16 @@ class _Cpi:
 class _Cutter:
     """Cuts by pulse index alone, so that the CPIs do not depend on how the pulses arrived."""
 
-    def __init__(self, chains: Chains, idle: Idle) -> None:
-        self._chains, self._idle = chains, idle
+    def __init__(self, chains: Chains, pauses: Iterable[Event]) -> None:
+        self._chains, self.pauses = chains, list(pauses)
         self._chain: Chain | None = None  # that of the open dwell
         self._pieces: list[PulseBlock] = []
         self._dwell_index = self._cpi_stop = self._dwell_stop = self.next_pulse = 0
 
     def take(self, item: Item) -> Iterator[tuple[_Cpi, list[PulseBlock]]]:
         if isinstance(item, Event):
-            self._idle.take(item)
+            if item.kind == "pause":
+                self.pauses.append(item)
             # Pulses from before and after a restart must not be summed together.
             if self._chains.apply(item) and item.kind == "calibration":
                 yield from self.end_dwell()
@@ -72,8 +72,16 @@ class _Cutter:
     def _end_cpi(self, chain: Chain, *, ends_dwell: bool = False) -> Iterator[tuple[_Cpi, list[PulseBlock]]]:
         pieces, self._pieces = self._pieces, []
         if pieces or ends_dwell:
-            expected = self._idle.expected(self._dwell_stop - int(chain.edges[-1]), self._dwell_stop)
-            yield _Cpi(chain, self._dwell_index, ends_dwell, expected), pieces
+            yield (
+                _Cpi(chain, self._dwell_index, ends_dwell, self._expected(chain) if ends_dwell else 0),
+                pieces,
+            )
+
+    def _expected(self, chain: Chain) -> int:
+        """Return the pulses that were due in the open dwell."""
+        length, stop = int(chain.edges[-1]), self._dwell_stop
+        self.pauses = [event for event in self.pauses if event.data["stop"] > stop - length]
+        return length - paused_pulses(self.pauses, stop - length, stop)
 
     def end_dwell(self) -> Iterator[tuple[_Cpi, list[PulseBlock]]]:
         chain, self._chain = self._chain, None
@@ -92,13 +100,12 @@ class Pipeline:
         self._pending: deque[tuple[_Cpi, Future[tuple[Sums | None, float]]]] = deque()
         self._sums: Sums | None = None
 
-    def run(self, stream: Iterable[Item], idle: Idle | None = None) -> Iterator[Dwell]:
+    def run(self, stream: Iterable[Item], pauses: Iterable[Event] | None = None) -> Iterator[Dwell]:
         """Yield the dwells of a stream. One that its end cuts short is decided on what it has.
 
-        `idle` says when no pulse was due. By default the stream's own events and its end say so.
+        `pauses` say when no pulse was due. By default the stream's own events and its end say so.
         """
-        known, idle = idle is not None, idle or Idle()
-        cutter = _Cutter(self._chains, idle)
+        cutter = _Cutter(self._chains, pauses or ())
         with _sharing_cores(), ThreadPoolExecutor(self.threads, "cpi") as pool:
 
             def submit(cpis: Iterable[tuple[_Cpi, list[PulseBlock]]]) -> Iterator[Dwell]:
@@ -109,8 +116,8 @@ class Pipeline:
             for item in stream:
                 yield from submit(cutter.take(item))
                 yield from self._collect(keep=self.threads + 1)
-            if not known:
-                idle.begin(cutter.next_pulse)
+            if pauses is None:
+                cutter.pauses.append(pause(cutter.next_pulse, sys.maxsize))
             yield from submit(cutter.end_dwell())
             yield from self._collect(keep=0)
 
@@ -130,6 +137,11 @@ class Pipeline:
             self.busy_s += busy_s + time.perf_counter() - started
             if dwell:
                 yield dwell
+
+
+def pause(first: int, stop: int) -> Event:
+    """Return the event for pulse indices that lie outside a run or its recording."""
+    return Event("pause", first, 0.0, {"stop": stop, "cause": "not recorded"})
 
 
 def _finish(cpi: _Cpi, sums: Sums) -> Dwell:

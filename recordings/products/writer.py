@@ -31,7 +31,7 @@ from recordings.products.format import (
     as_labelled,
     warnings_of,
 )
-from recordings.products.netcdf import Column, NetcdfFile
+from recordings.products.netcdf import Column, NetcdfFile, label
 from recordings.products.staged_file import StagedFile
 
 _CHUNK_BYTES = 32_768
@@ -100,6 +100,8 @@ class ProductsWriter:
             )
             if name == "cell_flags":
                 dataset.attrs.update(CellFlag.cf_attributes())
+            if DWELL_FIELDS[name].units == "dBZ":
+                label(dataset, comment="calibrated" if self.header.calibrated else stored.meaning)
             self._datasets[name] = Column(dataset)
 
     def write(self, dwell: Dwell) -> None:
