@@ -11,11 +11,13 @@ import typer
 
 from hil.commands.common import report
 from hil.exchange.text import printable
+from hil.live.signals import command_signals
 
 _COMMANDS = (
-    "demo", "init", "run", "reprocess", "import", "view", "info", "repair", "plot", "export",
+    "demo", "init", "run", "reprocess", "import", "cut", "view", "info", "repair", "plot", "export",
     "devices", "calibrate", "selftest", "design", "terrain",
 )  # fmt: skip
+_INTERRUPTED = 130
 _EXTRAS = {
     "sigmf": "exchange",
     "netCDF4": "exchange",
@@ -74,8 +76,15 @@ def _fail(message: str, status: int, arguments: list[str]) -> NoReturn:
 
 
 def main(arguments: list[str] | None = None) -> None:
-    """Run a command and exit: 0 done, 1 the radio or the run failed, 2 wrong usage or input."""
-    arguments = sys.argv[1:] if arguments is None else arguments
+    """Run a command and exit: 0 done, 1 the radio or the run failed, 2 wrong usage or input, 130 Ctrl-C."""
+    with command_signals(ends_process=arguments is None):
+        try:
+            _run(sys.argv[1:] if arguments is None else arguments)
+        except KeyboardInterrupt:
+            sys.exit(_INTERRUPTED)
+
+
+def _run(arguments: list[str]) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # an ASCII locale has no degree sign
     log = logging.getLogger("fixedbeam")

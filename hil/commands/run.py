@@ -21,7 +21,9 @@ def command(
     headless: HeadlessOption = False,
     arm: ArmOption = False,
     dwells: Annotated[int | None, typer.Option(min=1, metavar="N", help="Stop after so many dwells.")] = None,
-    duration: Annotated[float | None, typer.Option(metavar="SECONDS", help="Stop after so long.")] = None,
+    duration: Annotated[
+        str | None, typer.Option(metavar="SECONDS", help="Stop after so long: 90, 15min or 8h.")
+    ] = None,
     record: Annotated[
         Path | None,
         typer.Option(metavar="CAPTURE", help="Record the raw samples; {utc} in the name is the time."),
@@ -34,11 +36,11 @@ def command(
     """Run the radar, until the limit given or Ctrl-C."""
     from dsp.errors import InputError
     from hil.config.load import load_config
+    from hil.config.quantities import parse_duration_s
 
     if dwells and duration is not None:
         raise InputError("Give --dwells or --duration, not both.")
-    if duration is not None and not 0 < duration < 1e10:
-        raise InputError("--duration must be a positive number of seconds.")
+    duration_s = None if duration is None else parse_duration_s(duration)
     settings = load_config(config, overrides or ())
 
     from hil.commands.running import has_terminal, run_radar
@@ -53,7 +55,7 @@ def command(
         refuse_inputs(settings.recording.log_file, inputs)
     summary = run_radar(
         settings,
-        Request(arm, dwells, duration, record, out, replace=force),
+        Request(arm, dwells, duration_s, record, out, replace=force),
         headless=headless or as_json or not has_terminal(),
     )
     report(summary, summary_lines(summary), as_json=as_json)

@@ -4,12 +4,13 @@ import logging
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
 from dsp.errors import FixedbeamError, InputError
 from hil.commands.common import progress
+from hil.commands.status_folder import reporting
 from hil.config.root import Config
 from hil.live.outputs import Request
 from hil.live.session import Session
@@ -54,14 +55,19 @@ def run_radar(config: Config, request: Request, *, headless: bool) -> dict[str, 
     if not headless:  # loaded first, so that the key that stops the transmitter is there as soon as it is on
         from hil.console import run_console
 
-    with stop_on_signals() as stop, _logging_to(config.recording.log_file):
+    with (
+        stop_on_signals() as stop,
+        _logging_to(config.recording.log_file),
+        reporting(config, force=request.replace) as folder,
+    ):
         with progress("Preparing"):
             session = Session(config, request, stop)
-        with session:
+        with folder.following(session) if folder else nullcontext(), session:
             if headless:
                 _wait(session, request)
             else:
                 run_console(session, stop)
+        stop.set()  # all that is left is to report, which a late Ctrl-C must not cut short
         if session.error and not isinstance(session.error, FixedbeamError | OSError):
             raise session.error
         if session.error and session.header is None:
@@ -70,7 +76,11 @@ def run_radar(config: Config, request: Request, *, headless: bool) -> dict[str, 
             log.error("%s", session.error)
         if config.recording.log_file:
             log.info("Finished: %s", _state(session.status()))
-        return session.summary()
+        summary = session.summary()
+        if folder:
+            errors = [summary["error"]] if "error" in summary else []
+            folder.write("failed" if errors else "stopped", errors)
+        return summary
 
 
 def _wait(session: Session, request: Request) -> None:

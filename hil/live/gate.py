@@ -58,7 +58,7 @@ class Gate:
         elif isinstance(item, Switch):
             yield from self._switched(item)
         elif isinstance(item, Event):
-            if self.open:
+            if self.open or not self._held:
                 yield item
             else:
                 self._held.append(item)

@@ -21,7 +21,7 @@ from hil.processing.header import products_header
 from hil.processing.layout import Layout
 from recordings.captures.budget import Budget
 from recordings.captures.format import CaptureHeader
-from recordings.captures.parts import dated_path, files_named
+from recordings.captures.parts import dated_path
 from recordings.products.format import Dwell, ProductsHeader
 
 log = logging.getLogger("fixedbeam")
@@ -64,7 +64,6 @@ class Outputs:
         self._gate = Gate(config.recording, station.acquisition, self._dwell) if triggered else None
         self._record = request.record is not None and not triggered
         self._trigger: Trigger | None = None
-        self._out: Path | None = None
         self.header: ProductsHeader | None = None
         self.router: Router | None = None
         self.recorder: Recorder | None = None
@@ -114,13 +113,13 @@ class Outputs:
         if self._gate:
             self._trigger = Trigger(config.recording, layout.bins.range_m, self._dwell, acquisition.prf_hz)
         path = request.record or dated_path(_UNASKED_CAPTURE, utc_s)
-        self._out = request.out and dated_path(request.out, utc_s)
+        out = request.out and dated_path(request.out, utc_s)
         self.recorder = Recorder(
             path, capture, config.recording, self._dwell, gate=self._gate, budget=self.budget
         )
         self.header = products_header(layout, config, acquisition, simulated=simulated, run_id=capture.run_id)
         chains.begin(acquisition.start_utc_ns)
-        self.processor = Processor(chains, self.header, self._out, self._take)
+        self.processor = Processor(chains, self.header, out, self._take)
         self.processor.captures = self.recorder.files
         self.router = router = Router(self.recorder, self.processor, self._dwell, wait=self._station.waits)
         if self._record:
@@ -144,7 +143,10 @@ class Outputs:
     def files(self) -> list[Path]:
         """Return the run's captures and products that are still there."""
         captures = self.recorder.files if self.recorder else []
-        return [*filter(Path.exists, captures), *(files_named(self._out) if self._out else [])]
+        return [
+            *filter(Path.exists, dict.fromkeys(captures)),
+            *(self.processor.files if self.processor else []),
+        ]
 
     def _take(self, dwell: Dwell) -> None:
         if self._trigger and self.recorder:

@@ -99,12 +99,12 @@ class Recorder:
                 return
 
     def _attempt(self, item: PulseBlock | Event | Switch | None) -> None:
+        recording = self._series.writer is not None or (isinstance(item, Switch) and item.on)
         try:
             self._take(item)
             if time.monotonic() >= self._flush_at or (self._series.writer and self._room_bytes < 0):
                 self._flush()
         except Exception as error:  # whatever it is, the thread must live on, or every later pulse is lost
-            recording = self._series.writer or isinstance(item, Switch | PulseBlock)
             self._series.abandon()
             if recording:
                 self._fail(

@@ -46,7 +46,7 @@ class Session:
         self._request, self._journal = request, Journal()
         self.dwells: deque[Dwell] = deque(maxlen=_DISPLAY_DWELLS)
         self.latest: Dwell | None = None
-        self.events = self._journal.events
+        self.events, self.warnings = self._journal.events, self._journal.warnings
         self._changes: dict[str, Any] = {}
         self._dwell_faults: tuple[str, ...] = ()
         with ExitStack() as stack:
@@ -186,13 +186,15 @@ class Session:
             summary["deleted_captures"] = budget.deleted
         if acquirer.calibration:
             summary["calibration"] = acquirer.calibration.brief()
-        if failure := self.error or (recorder and recorder.failure):
+        if failure := self.error or (recorder and recorder.failure) or (processor and processor.failure):
             summary["error"] = str(failure)
         return summary
 
     def _faults(self, radio: RadioStatus) -> Iterator[str | None]:
         yield from (str(self.error) if self.error else None, radio.fault, *self._dwell_faults)
         yield from self._acquirer.faults(radio)
+        if processor := self._outputs.processor:
+            yield processor.failure
         if (recorder := self._outputs.recorder) and (router := self._outputs.router):
             least_s = min(self.config.recording.warn_disk_s, _LAST_DISK_S)
             if recorder.failure:
