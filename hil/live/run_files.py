@@ -37,6 +37,7 @@ def remove_earlier_run(record: Path | None, out: Path | None) -> None:
             stated = stated_part(path)
             _remove_if(stated is not None and stated[1] == part_number(record, path), path)
     if out and not is_dated(out):
+        out.unlink(missing_ok=True)
         for path in later_parts(out):
             _remove_if(_is_products(path), path)
 
