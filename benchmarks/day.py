@@ -26,6 +26,9 @@ PRF_HZ, DWELL, RATE_HZ = 20, 256, 1e6
 PULSE_BYTES = 2 * 128 * 4
 BEFORE_S, QUIET_S, RAIN_DBZ = 60.0, 120.0, 40.0
 MIDNIGHT = datetime(2026, 6, 1, tzinfo=UTC)
+BLOCK_S = DWELL / PRF_HZ / 2
+"""At this PRF the simulator's usual block is a single pulse, and a day would take half an hour."""
+_LAUNCH = f"from drivers.simulator import radio; radio._BLOCK_S = {BLOCK_S}; from hil.cli import main; main()"
 
 
 @dataclass(frozen=True)
@@ -47,7 +50,7 @@ class Day:
         return round(1.7 * (BEFORE_S + self.shower_s + QUIET_S) * PRF_HZ * PULSE_BYTES)
 
     def settings(self, run: int) -> dict[str, Any]:
-        """Return a run's configuration. The wind is as much slower than usual as the PRF is."""
+        """Return a run's configuration. The rain is as slow as the PRF is, so the clutter filter is off."""
         start_s, end_s = self.shower_on_radio_s
         rain = {"range_m": [3000, 6000], "azimuth_deg": [-40, 40], "dbz": RAIN_DBZ}
         rain |= {"velocity_m_s": 0.1, "width_m_s": 0.02, "start_s": start_s, "end_s": end_s}
@@ -56,7 +59,7 @@ class Day:
             "radio": {"sample_rate_hz": RATE_HZ},
             "waveform": {"bandwidth_hz": 0.8e6, "prf_hz": PRF_HZ, "samples_per_pulse": 128},
             "array": {"positions_m": [0, 0.026]},
-            "processing": {"pulses_per_dwell": DWELL},
+            "processing": {"pulses_per_dwell": DWELL, "clutter_filter": False, "min_range_m": 2500},
             "link": {"tx_power_w": 100, "antenna_gain_dbi": 10},
             "recording": recording | {"budget_bytes": self.budget_bytes},
             "products": {"contents": "map", "mean_s": 60, "rotate_s": self.length_s / 4},
@@ -122,14 +125,18 @@ def _watching(measure: Callable[[], int], every_s: float) -> Iterator[list[int]]
 def _measured_command(*arguments: object) -> None:
     """Run a command in a process of its own, and print a run's time and memory."""
     started = time.monotonic()
-    with subprocess.Popen([sys.executable, "-m", "hil", *map(str, arguments)], stdin=subprocess.DEVNULL) as run:
+    with subprocess.Popen(
+        [sys.executable, "-c", _LAUNCH, *map(str, arguments)], stdin=subprocess.DEVNULL
+    ) as run:
         pages = Path(f"/proc/{run.pid}/statm")
         with _watching(lambda: int(pages.read_text().split()[1]), 0.5) as resident:
             run.wait()
     if run.returncode:
         raise SystemExit(run.returncode)
     if arguments[0] == "run":
-        megabytes = [np.median(part) * os.sysconf("SC_PAGESIZE") / 1e6 for part in np.array_split(resident, 8)]
+        megabytes = [
+            np.median(part) * os.sysconf("SC_PAGESIZE") / 1e6 for part in np.array_split(resident, 8)
+        ]
         took = f"The run took {time.monotonic() - started:.0f} s."
         print(took, "Its resident MB in each eighth:", *(f"{size:.0f}" for size in megabytes), flush=True)
 

@@ -64,7 +64,11 @@ def _run(folder: Path, *options: str) -> None:
     files = ["--record", f"{folder}/captures/{{utc}}.h5", "--out", f"{folder}/products/live.h5"]
     (folder / "radar.toml").write_text(tomli_w.dumps(_SETTINGS))
     quiet = io.StringIO()
-    with contextlib.redirect_stdout(quiet), contextlib.redirect_stderr(quiet), contextlib.suppress(SystemExit):
+    with (
+        contextlib.redirect_stdout(quiet),
+        contextlib.redirect_stderr(quiet),
+        contextlib.suppress(SystemExit),
+    ):
         fixedbeam(["run", f"{folder}/radar.toml", "--headless", *files, *options])
 
 
@@ -175,7 +179,9 @@ def main() -> None:
     faulty = sum(bool(outcome.faults) for outcome in outcomes)
     if not options.json:
         print(f"{len(outcomes)} kills, {sum(o.unclosed_captures for o in outcomes)} of them while recording")
-        print(f"{sum(o.captures for o in outcomes)} captures, {sum(o.products for o in outcomes)} products files")
+        print(
+            f"{sum(o.captures for o in outcomes)} captures, {sum(o.products for o in outcomes)} products files"
+        )
         print(f"kills that left a faulty file: {faulty}")
         for name in ("capture_lacks_s", "products_lack_s"):
             lacks_s = [getattr(outcome, name) for outcome in outcomes]
