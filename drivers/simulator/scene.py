@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dsp.arrays import Floats
+from dsp.geometry import echo_paths_m
 
 REFERENCE_M = 1000.0
 """The range at which the strength of an echo that falls off with range is given."""
@@ -117,14 +118,8 @@ class Scene:
     tx_noise_dbc: float | None = None
 
     def paths_m(self, range_m: Floats, azimuth_deg: Floats) -> Floats:
-        """Return the path from the transmitter to scatterers and on to each antenna, (channel, scatterer).
-
-        Range and azimuth are as seen from the first antenna.
-        """
-        along = 2 * range_m * np.sin(np.radians(azimuth_deg))
-        x = np.append(self.offsets_m, self.tx_offset_m)[:, None]
-        legs_m = np.sqrt(np.maximum(range_m**2 - x * along + x**2, 0))
-        return np.asarray(legs_m[:-1] + legs_m[-1])
+        """Return the path from the transmitter to scatterers and on to each antenna, (channel, scatterer)."""
+        return echo_paths_m(self.offsets_m, range_m, azimuth_deg, self.tx_offset_m)
 
 
 @dataclass(frozen=True, eq=False)

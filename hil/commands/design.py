@@ -1,4 +1,4 @@
-"""`fixedbeam design`: size a detector, or plan an array, before anything is built."""
+"""`fixedbeam design`: size a detector, plan an array, or check its link budget on a reflector."""
 
 from dataclasses import asdict
 from pathlib import Path
@@ -8,7 +8,9 @@ import typer
 
 from hil.commands.common import ConfigArgument, ForceOption, JsonOption, SetOption, progress, report
 
-command = typer.Typer(help="Size a detector, or plan an array.", no_args_is_help=True)
+command = typer.Typer(
+    help="Size a detector, plan an array, or check it on a reflector.", no_args_is_help=True
+)
 
 _RAIN_WIDTH = 0.04  # about 2 m/s at 5.8 GHz and 2000 pulses a second
 
@@ -94,13 +96,13 @@ def design_detector(
 def design_array(
     config_file: ConfigArgument,
     plot: Annotated[
-        Path | None, typer.Option(metavar="PICTURE", help="Draw the pattern, and ρ against the baseline.")
+        Path | None, typer.Option(metavar="PICTURE", help="Draw the sensitivity, the pattern and ρ.")
     ] = None,
     overrides: SetOption = None,
     as_json: JsonOption = False,
     force: ForceOption = False,
 ) -> None:
-    """Predict an array's correlation, resolution and data rate, and say what it can see."""
+    """Say what an array can see: the weakest rain against range, resolution, correlation and data rate."""
     from hil.config.load import load_config
     from hil.design.array import plan_array
     from hil.design.verdict import array_lines, array_summary
@@ -115,3 +117,22 @@ def design_array(
         if plot is not None:
             pictures.plot_array(config, plan, plot)
     report(array_summary(config, plan), array_lines(config, plan), as_json=as_json)
+
+
+@command.command("reflector")
+def design_reflector(
+    config_file: ConfigArgument,
+    edge_m: Annotated[float, typer.Option(help="Length of the three edges that meet in its corner.")],
+    range_m: Annotated[float, typer.Option(help="Its distance, on boresight.")],
+    products: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Products of a run with the reflector in place.")
+    ] = None,
+    overrides: SetOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Predict a triangular corner reflector's echo, and refine the link's losses from a measured one."""
+    from hil.config.load import load_config
+    from hil.design.reflector import check_reflector, reflector_lines
+
+    check = check_reflector(load_config(config_file, overrides or ()), edge_m, range_m, products)
+    report(asdict(check), reflector_lines(check), as_json=as_json)

@@ -16,6 +16,7 @@ from dsp.errors import InputError
 from dsp.geometry import ArrayGeometry
 from dsp.units import SPEED_OF_LIGHT_M_S, range_resolution_m
 from hil.config.root import Config
+from hil.design.budget import Budget, blind_range_m, budget_warnings, link_budget
 from hil.design.doppler import doppler_echo
 from hil.design.dwell import dwell_for, independent_pulses, pulses_per_independent
 from hil.processing.advice import warnings_for
@@ -81,6 +82,7 @@ class ArrayPlan:
     detector: str
     prospects: list[Prospect]
     warnings: list[str]
+    budget: Budget | None
 
 
 def plan_array(config: Config) -> ArrayPlan:
@@ -94,6 +96,8 @@ def plan_array(config: Config) -> ArrayPlan:
     waveform.chirp().samples(rate_hz)  # refuses a chirp that the radio cannot send
     beamwidth_deg = antenna_pattern(config).beamwidth_deg
     detector = None if config.detector_kind(antennas) == "doppler" else _sound_detector(config, geometry)
+    budget = link_budget(config, detector) if config.link else None
+    warnings = warnings_for(config, geometry) + _pattern_warnings(config, beamwidth_deg)
     return ArrayPlan(
         antennas=antennas,
         baseline_m=geometry.baseline_m,
@@ -102,7 +106,7 @@ def plan_array(config: Config) -> ArrayPlan:
         range_resolution_m=range_resolution_m(waveform.bandwidth_hz),
         azimuth_resolution_deg=geometry.azimuth_resolution_deg,
         looks=len(config.processing.looks_deg or geometry.default_looks_deg()),
-        blind_range_m=SPEED_OF_LIGHT_M_S * waveform.pulse_width_s / 2,
+        blind_range_m=blind_range_m(config),
         unambiguous_range_m=SPEED_OF_LIGHT_M_S / waveform.prf_hz / 2,
         unambiguous_velocity_m_s=geometry.wavelength_m * waveform.prf_hz / 4,
         dwell_s=config.processing.pulses_per_dwell / waveform.prf_hz,
@@ -115,7 +119,8 @@ def plan_array(config: Config) -> ArrayPlan:
         pairs=_pairs(config, geometry),
         detector=detector.kind if detector else "doppler",
         prospects=_prospects(config, geometry, detector),
-        warnings=warnings_for(config, geometry) + _pattern_warnings(config, beamwidth_deg),
+        warnings=[*warnings, *(budget_warnings(config, budget) if budget else ())],
+        budget=budget,
     )
 
 

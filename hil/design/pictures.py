@@ -14,7 +14,11 @@ from dsp.correlation import echo_share, pair_correlations
 from dsp.errors import InputError
 from hil.config.root import Config
 from hil.design.array import ArrayPlan
+from hil.design.budget import Budget
+from hil.design.budget_text import planned_rain
+from hil.design.sensitivity import sensitivities
 from hil.design.sizing import DopplerSizing, OperatingPoint, detector_title
+from hil.design.suggestion import wanted_dbz
 from hil.processing.model import antenna_pattern, target_spread
 from recordings.output import claim_output, whole_file
 
@@ -95,9 +99,12 @@ def _draw_pulses(axes: Axes, detector: Detector, point: OperatingPoint, advance:
 
 
 def plot_array(config: Config, plan: ArrayPlan, path: Path) -> None:
-    """Draw the antenna's pattern, and |ρ| against the baseline with this array's pairs marked."""
-    figure = Figure(figsize=(10, 4), layout="constrained")
-    left, right = figure.subplots(1, 2)
+    """Draw any sensitivity, the antenna's pattern, and |ρ| against the baseline with this array's pairs."""
+    figure = Figure(figsize=(10, 8 if plan.budget else 4), layout="constrained")
+    panels = figure.subplot_mosaic("SS;LR" if plan.budget else "LR")
+    left, right = panels["L"], panels["R"]
+    if plan.budget:
+        _draw_sensitivity(panels["S"], config, plan.budget, plan.detector)
     pattern, spread = antenna_pattern(config), target_spread(config)
     angles = pattern.grid_deg(-min(90, 4 * plan.beamwidth_deg), min(90, 4 * plan.beamwidth_deg))
     left.plot(angles, 10 * np.log10(np.maximum(pattern.gain(angles), 1e-6)))
@@ -116,6 +123,29 @@ def plot_array(config: Config, plan: ArrayPlan, path: Path) -> None:
     right.set_title(f"{target.capitalize()}, {config.design.snr_db:g} dB SNR")
     right.legend()
     _save(figure, path)
+
+
+def _draw_sensitivity(axes: Axes, config: Config, budget: Budget, detector: str) -> None:
+    law, design = config.reflectivity, config.design
+    range_m = np.geomspace(budget.sensitivity[0].range_m, budget.sensitivity[-1].range_m, 200)
+    rows, error_db = sensitivities(config, range_m, budget.needed_snr_db), budget.radar_constant_error_db
+    weakest = np.array([row.min_dbz for row in rows], float)
+    axes.plot(
+        range_m / 1000, weakest, label=f"found by {detector} in {design.pd:.0%} of dwells, ±{error_db:.0f} dB"
+    )
+    axes.fill_between(range_m / 1000, weakest - error_db, weakest + error_db, alpha=0.2, lw=0)
+    unit_dbz = [row.dbz_at_0_db_snr for row in rows]
+    axes.plot(range_m / 1000, unit_dbz, "--", color="grey", label="as strong as one pulse's noise")
+    axes.plot(
+        design.target_range_m / 1000, wanted_dbz(config), "o", label=f"wanted: {design.rain_mm_h:g} mm/h"
+    )
+    axes.set(xlabel="range (km)", ylabel="reflectivity (dBZ)", xlim=(0, None))
+    axes.set_title(f"The weakest {planned_rain(config).removeprefix('a ')}")
+    rates = np.array([0.01, 0.1, 0.3, 1, 3, 10, 30, 100])
+    rain = axes.secondary_yaxis("right")
+    rain.set_yticks(10 * np.log10(law.zr_a * rates**law.zr_b), [f"{rate:g}" for rate in rates])
+    rain.set_ylabel("rain rate (mm/h)")
+    axes.legend()
 
 
 def _save(figure: Figure, path: Path) -> None:

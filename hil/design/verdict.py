@@ -11,6 +11,7 @@ import numpy as np
 from dsp.limits import MAX_PULSES_PER_DWELL
 from hil.config.root import Config
 from hil.design.array import ArrayPlan, Prospect
+from hil.design.budget_text import budget_lines, budget_verdict, suggestion_lines
 from hil.exchange.tables import table_lines
 
 _STEADY_WEATHER_S = 60.0
@@ -24,24 +25,43 @@ def array_summary(config: Config, plan: ArrayPlan) -> dict[str, Any]:
     for pair in summary["pairs"]:
         for name in ("rho", "rho_without_noise", "rho_paper"):
             pair[name], pair[f"{name}_imag"] = pair[name].real, pair[name].imag
-    return summary | {"verdict": verdict(config, plan)}
+    budget = summary.pop("budget") or {}
+    return summary | budget | {"verdict": verdict(config, plan)}
 
 
 def array_lines(config: Config, plan: ArrayPlan) -> Iterator[str]:
     """Yield the result of `design array` as lines of text."""
     yield from table_lines(_figures(config, plan).items(), left=(0, 1))
-    if plan.pairs:
-        yield from _pair_table(config, plan)
-    yield from _prospect_table(config, plan)
+    if plan.budget:
+        yield from budget_lines(config, plan.budget, plan.detector)
+    else:
+        yield "\nFor the weakest rain in dBZ and mm/h, add a [link] with the power, gain and noise figure."
+    if _shows_prospects(plan):
+        yield from _pair_table(config, plan) if plan.pairs else ()
+        yield from _prospect_table(config, plan)
     for title, sentences in (("Verdict", verdict(config, plan)), ("Warnings", plan.warnings)):
         if sentences:
             yield f"\n{title}:"
             yield from (fill(text, 100, initial_indent="- ", subsequent_indent="  ") for text in sentences)
+    if plan.budget and plan.budget.suggestion:
+        yield from suggestion_lines(plan.budget.suggestion)
 
 
 def verdict(config: Config, plan: ArrayPlan) -> list[str]:
-    """Return what this array can see, a sentence for each kind of target."""
+    """Return what this array can see: the wanted rain, and then each kind of target."""
+    wanted = budget_verdict(config, plan.budget) if plan.budget else ()
+    return [*wanted, *_targets_verdict(config, plan)]
+
+
+def _shows_prospects(plan: ArrayPlan) -> bool:
+    """Return whether the correlation and `design.snr_db` add anything to the link budget."""
+    return plan.budget is None or plan.detector != "doppler"
+
+
+def _targets_verdict(config: Config, plan: ArrayPlan) -> list[str]:
     sentences = [_sentence(config, plan, prospect) + _remedy(config, prospect) for prospect in plan.prospects]
+    if not _shows_prospects(plan):
+        sentences = []
     if plan.antennas == 1:
         return ["One antenna tells no azimuth, and detects with doppler.", *sentences]
     if plan.detector != config.detector.kind:
@@ -97,14 +117,20 @@ def _figures(config: Config, plan: ArrayPlan) -> dict[str, str]:
         "Unambiguous range": f"{plan.unambiguous_range_m:,.0f} m",
         "Unambiguous velocity": f"±{plan.unambiguous_velocity_m_s:.3g} m/s",
         "Dwell": f"{config.processing.pulses_per_dwell} pulses, {plan.dwell_s:.3g} s",
-        "Stream at 16 bits": f"{plan.stream_bytes_s / 1e6:.4g} MB/s",
-        "Recording": f"{plan.recording_bytes_s / 1e6:.4g} MB/s, {hourly_gb:,.1f} GB an hour",
+        "From the radio": f"{plan.stream_bytes_s / 1e6:.4g} MB/s at 16 bits",
+        "Disk for captures": f"{plan.recording_bytes_s / 1e6:.4g} MB/s, {hourly_gb:,.1f} GB an hour",
     }
 
 
 def _pair_table(config: Config, plan: ArrayPlan) -> Iterator[str]:
-    yield f"\nCorrelation for {plan.prospects[0].target}:"
-    headings = ("pair", "baseline m", f"at {config.design.snr_db:g} dB SNR", "without noise", "paper's (20)")
+    yield f"\nHow alike two antennas hear {plan.prospects[0].target} (ρ: 1 is the same, 0 unrelated):"
+    headings = (
+        "antennas",
+        "apart (m)",
+        f"ρ at {config.design.snr_db:g} dB SNR",
+        "ρ without noise",
+        "as published",
+    )
     rows = (
         (
             "{}–{}".format(*pair.antennas),
@@ -118,23 +144,20 @@ def _pair_table(config: Config, plan: ArrayPlan) -> Iterator[str]:
 
 def _prospect_table(config: Config, plan: ArrayPlan) -> Iterator[str]:
     pfa, pd = config.detector.pfa, config.design.pd
-    yield f"\nThe {plan.detector} detector at PFA {pfa:g}, and what PD {pd:g} needs:"
-    if plan.detector == "doppler":  # it needs no correlation, and counts no independent pulses
-        headings, first_need = ["target", "PD", "pulses", "seconds"], "pulses"
-    else:
-        headings, first_need = (
-            ["target", "largest |ρ|", "PD", "independent", "pulses", "seconds"],
-            "independent",
-        )
+    yield (
+        f"\nThe chance that {plan.detector} finds an echo of {config.design.snr_db:g} dB SNR (PD), at "
+        f"{pfa:g} false alarms a cell, and the dwell for PD {pd:g}:"
+    )
+    headings = ["echo", "PD now", "pulses needed", "dwell (s)"]
+    if plan.detector != "doppler":  # which needs no correlation, and counts no independent pulses
+        headings += ["independent pulses", "largest |ρ|"]
     rows = []
     for each in plan.prospects:
-        cells = {"target": each.target, "largest |ρ|": f"{each.strongest_rho:.3f}", "PD": f"{each.pd:.3f}"}
-        if each.time_needed_s is None:
-            cells[first_need] = "out of reach"
-        else:
-            cells["independent"] = f"{each.independent_pulses_needed or 0:,}"
-            cells["pulses"], cells["seconds"] = f"{each.pulses_needed:,}", f"{each.time_needed_s:.3g}"
-        rows.append([cells.get(heading, "") for heading in headings])
+        needs = ["out of reach", "", ""]
+        if each.time_needed_s is not None:
+            independent = each.independent_pulses_needed or 0
+            needs = [f"{each.pulses_needed:,}", f"{each.time_needed_s:.3g}", f"{independent:,}"]
+        rows.append([each.target, f"{each.pd:.3f}", *needs, f"{each.strongest_rho:.3f}"][: len(headings)])
     yield from table_lines(rows, headings)
 
 

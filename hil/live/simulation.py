@@ -30,6 +30,7 @@ def simulated_radio(config: Config) -> SimulatedRadio:
         clouds=echoes.clouds(),
         storms=echoes.storms(),
         leakage_dbfs=leakage_dbfs,
+        tx_offset_m=config.geometry().tx_offset_m,
         tx_noise_dbc=tx_noise_dbc,
         gain=antenna_pattern(config).gain,
         emitters=_emitters(config),
