@@ -1,23 +1,14 @@
 """The `fixedbeam demo` command."""
 
+import math
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from hil.commands.common import ForceOption, HeadlessOption, JsonOption, SetOption, report
+from hil.commands.common import ConfigOption, ForceOption, HeadlessOption, JsonOption, SetOption, report
 
-_SETTINGS = """
-radio.sample_rate_hz = 5e6
-waveform.bandwidth_hz = 4e6
-waveform.pulse_width_s = 10e-6
-processing.max_range_m = 13000
-processing.looks_deg = [-25, -15, -5, 5, 15, 25]
-array.positions_m = [0, 0.026, 0.052, 0.078]
-reflectivity.radar_constant_db = 140
-recording.warn_disk_s = 30
-"""
-_HEADLESS_DWELLS, _CONSOLE_DWELLS = 16, 120
+_HEADLESS_DWELLS, _CONSOLE_S = 4, 30.0
 
 
 def command(
@@ -25,33 +16,39 @@ def command(
     out: Annotated[Path, typer.Option(metavar="DIR", help="Folder for the files that it leaves.")] = Path(
         "demo"
     ),
+    config_file: ConfigOption = None,
     overrides: SetOption = None,
     as_json: JsonOption = False,
     force: ForceOption = False,
 ) -> None:
-    """Run a simulated radar. Leaves capture.h5, products.h5 and quicklook.png."""
+    """Run a simulated radar, or that of --config. Leaves capture.h5, products.h5 and quicklook.png."""
+    from importlib.resources import files
+
     from dsp.errors import InputError
     from hil.commands.running import has_terminal, run_radar
     from hil.commands.summary import summary_lines
-    from hil.config.load import load_config
+    from hil.config.load import changed, load_config
     from hil.live.outputs import Request
     from recordings.output import claim_output
 
     headless = headless or as_json or not has_terminal()
-    config = load_config(
-        None, overrides or (), stored=_SETTINGS + ('scene.pace = "free"' if headless else "")
-    )
+    own = "" if config_file else files("hil.commands").joinpath("demo.toml").read_text("utf-8")
+    config = load_config(config_file, overrides or (), stored=own)
+    if headless and "pace" not in config.scene.model_fields_set:
+        config = changed(config, {"scene": {"pace": "free"}})
     if config.radio.driver != "sim":
         raise InputError("The demo runs the simulator only. Use `fixedbeam run` for a radio.")
     capture, products, picture = (out / name for name in ("capture.h5", "products.h5", "quicklook.png"))
     for path in (capture, products, picture):
-        claim_output(path, force=force, inputs=config.input_files())
-    request = Request(dwells=_HEADLESS_DWELLS if headless else _CONSOLE_DWELLS, record=capture, out=products)
+        claim_output(path, force=force, inputs=[*filter(None, [config_file]), *config.input_files()])
+    shown = math.ceil(_CONSOLE_S * config.waveform.prf_hz / config.processing.pulses_per_dwell)
+    request = Request(dwells=_HEADLESS_DWELLS if headless else shown, record=capture, out=products)
     summary = run_radar(config, request, headless=headless)
     if summary["dwells"]:
         from hil.pictures import quicklook
+        from hil.pictures.comparison import draw_comparison, has_truth
 
-        quicklook(products, picture)
+        (draw_comparison if has_truth(config) else quicklook)(products, picture)
         summary["files"].append(picture)
     report(summary, summary_lines(summary), as_json=as_json)
     if "error" in summary:
