@@ -68,7 +68,11 @@ class Config(Section):
                 "channels. Give one position per channel."
             )
         return ArrayGeometry(
-            positions, self.radio.center_frequency_hz, self.waveform.bandwidth_hz, self.array.beamwidth_deg
+            positions,
+            self.radio.center_frequency_hz,
+            self.waveform.bandwidth_hz,
+            self.array.beamwidth_deg,
+            self.array.tx_position_m,
         )
 
     @property
@@ -89,11 +93,13 @@ class Config(Section):
         waveform, processing = self.waveform, self.processing
         kept = waveform.samples_per_pulse
         if kept is None and processing.max_range_m:
-            path_m = 2 * processing.max_range_m + self.geometry().baseline_m
+            geometry = self.geometry()
+            path_m = 2 * processing.max_range_m + geometry.baseline_m + abs(geometry.tx_offset_m)
+            reach_s = waveform.pulse_width_s * (2 if processing.filter == "mismatched" else 1)
             latency = max(
                 _LATENCY_SAMPLES, processing.zero_range if isinstance(processing.zero_range, float) else 0
             )
-            kept = math.ceil((path_m / SPEED_OF_LIGHT_M_S + waveform.pulse_width_s) * rate_hz + latency)
+            kept = math.ceil((path_m / SPEED_OF_LIGHT_M_S + reach_s) * rate_hz + latency)
         return min(filter(None, (kept, self.interval_samples(rate_hz))))
 
     def input_files(self) -> list[Path]:

@@ -25,7 +25,8 @@ def budget_lines(config: Config, budget: Budget, detector: str) -> Iterator[str]
     link = link_of(config, "The link budget")
     yield (
         f"\nThe link: {link.tx_power_w:g} W peak and {budget.mean_power_w:.3g} W mean, "
-        f"{link.antenna_gain_dbi:g} dBi, noise figure {link.noise_figure_db:g} dB, losses {link.losses_db:g} dB."
+        f"{link.antenna_gain_dbi:g} dBi, noise figure {link.noise_figure_db:g} dB, "
+        f"losses {link.losses_db:g} dB."
     )
     yield (
         f"The weakest {planned_rain(config).removeprefix('a ')} that {detector} finds in "

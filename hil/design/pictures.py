@@ -111,8 +111,8 @@ def plot_array(config: Config, plan: ArrayPlan, path: Path) -> None:
     left.set(xlabel="azimuth (°)", ylabel="one-way gain (dB)", ylim=(-45, 2), title="Antenna pattern")
     longest_m = max(3 * plan.baseline_m, 3 * plan.wavelength_m / np.radians(plan.beamwidth_deg))
     baselines_m = np.geomspace(plan.wavelength_m / 10, longest_m, 400)
-    chirp, taper = config.waveform.chirp(), config.processing.taper
-    rho = pair_correlations(baselines_m, config.radio.center_frequency_hz, pattern, spread, chirp, taper)
+    pulse = config.waveform.chirp(), config.processing.taper, config.processing.filter
+    rho = pair_correlations(baselines_m, config.radio.center_frequency_hz, pattern, spread, *pulse)
     right.semilogx(baselines_m, np.abs(rho) * echo_share(config.design.snr_db))
     pairs = [pair for pair in plan.pairs if pair.baseline_m]
     right.plot(

@@ -49,11 +49,10 @@ class PulseBudget:
         self._config, self._rate_hz = config, config.radio.sample_rate_hz
         self._equation, self._sample_m = radar_equation(config), SPEED_OF_LIGHT_M_S / (2 * self._rate_hz)
         self.pulse = compressed_pulse(config, self._rate_hz)
-        self._energy = float(np.sum(np.abs(self.pulse.waveform) ** 2))
 
     def point_snr_db(self, cross_section_m2: ArrayLike, range_m: ArrayLike) -> Floats:
         """Return the SNR of a point on boresight, after the configured filter."""
-        matched = self._equation.snr(cross_section_m2, range_m, self._energy / self._rate_hz)
+        matched = self._equation.snr(cross_section_m2, range_m, self.pulse.energy / self._rate_hz)
         return np.asarray(decibels(matched) - self.pulse.loss_db)
 
     def dbz_at_0_db_snr(self, range_m: Floats) -> Floats:
@@ -79,7 +78,7 @@ class PulseBudget:
         beyond = pulse.response[len(pulse.response) // 2 :]
         envelope = np.maximum.accumulate(beyond[::-1])[::-1]
         sidelobes = np.interp(lags, np.arange(len(envelope)), envelope, right=0)
-        gain = self._energy / 10 ** (pulse.loss_db / 10)
+        gain = self.pulse.energy / 10 ** (pulse.loss_db / 10)
         jitter = math.radians(link.phase_jitter_deg) ** 2 * gain * sidelobes
         return decibels(1 + 10 ** (over_db / 10) * (10 ** (link.tx_noise_dbc / 10) * overlap + jitter))
 

@@ -54,7 +54,13 @@ def draw_comparison(products_path: Path, out: Path) -> None:
         columns = [
             ("The truth", *_shown(truth, high - _SPAN_DB)),
             ("The truth, smoothed by beam and pulse", *_shown(smoothed, high - _SPAN_DB)),
-            ("Measured", header.azimuth_deg, header.range_m, dwell.cell_reflectivity_dbz, dwell.cell_velocity_m_s),
+            (
+                "Measured",
+                header.azimuth_deg,
+                header.range_m,
+                dwell.cell_reflectivity_dbz,
+                dwell.cell_velocity_m_s,
+            ),
         ]
         fastest = float(np.nanpercentile(np.abs(np.append(columns[0][4], 1)), 99))
         rows = (
@@ -151,7 +157,8 @@ def _parts(config: Config, header: ProductsHeader) -> str:
         f"{link.tx_power_w:g} W at {config.radio.center_frequency_hz / 1e9:g} GHz; {header.channels} receiving "
         f"antennas of {link.antenna_gain_dbi:g} dBi and {array.beamwidth_deg:g}° by "
         f"{array.elevation_beamwidth_deg or array.beamwidth_deg:g}°; noise figure {link.noise_figure_db:g} dB; "
-        f"losses {link.losses_db:g} dB" + (f"; isolation {link.isolation_db:g} dB." if link.isolation_db else "."),
+        f"losses {link.losses_db:g} dB"
+        + (f"; isolation {link.isolation_db:g} dB." if link.isolation_db else "."),
         f"A {waveform.shape} chirp of {waveform.bandwidth_hz / 1e6:g} MHz in {waveform.pulse_width_s * 1e6:g} µs, "
         f"{header.prf_hz:.0f} times a second, for cells of {range_resolution_m(waveform.bandwidth_hz):.0f} m. "
         f"One dwell of {dwell_s:.2g} s.",

@@ -71,9 +71,7 @@ class DwellStage:
             RangeSidelobes.of(response, layout.bins.stride, config.processing.sidelobe_margin_db),
             look_sidelobes(spread.across, sidelobe_level(self._geometry)),
         )
-        self._scales = MomentScales(config, self._geometry, layout, plan.bands, acquisition.prf_hz, response)
-        if measured:
-            self._scales.quiet_noise = float(np.mean(np.diag(measured[self._ahead]).real))
+        self._scales = MomentScales(config, self._geometry, layout, plan.bands, acquisition, pulse)
         self._correlation = (
             CorrelationStage(config, plan, self._ahead, custom) if channels > 1 or custom else None
         )

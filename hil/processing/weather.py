@@ -9,13 +9,15 @@ from detectors.echoes import Echoes
 from dsp.arrays import Floats, Integers
 from dsp.bands import DopplerBands
 from dsp.beams import beam_shares
+from dsp.compressed_pulse import CompressedPulse
 from dsp.geometry import ArrayGeometry
 from dsp.look_spectra import Spectrum
 from dsp.moments import pulse_pair, rain_rate_mm_h, reflectivity_offset_db
+from dsp.pulses import Acquisition
 from dsp.units import decibels
 from hil.config.root import Config
 from hil.processing.layout import Layout, chirp_wavelength_m
-from hil.processing.link import beam_sr
+from hil.processing.link import beam_sr, radar_equation
 from hil.processing.model import antenna_pattern
 
 
@@ -51,22 +53,25 @@ class MomentScales:
         geometry: ArrayGeometry,
         layout: Layout,
         bands: DopplerBands,
-        prf_hz: float,
-        response: Floats,
+        acquisition: Acquisition,
+        pulse: CompressedPulse,
     ) -> None:
-        """Work out the scales. `response` is the pulse's `point_response`."""
         self._settings, self._bands, wavelength_m = config.reflectivity, bands, chirp_wavelength_m(config)
-        self.nyquist_m_s = wavelength_m * prf_hz / 4
+        self.nyquist_m_s = wavelength_m * acquisition.prf_hz / 4
         self._line_m_s = 2 * self.nyquist_m_s / bands.lines
         self._dbz_offset = reflectivity_offset_db(
             layout.bins.range_m,
             radar_constant_db=self._settings.radar_constant_db or 0.0,
             wavelength_m=wavelength_m,
             beam_sr=beam_sr(config),
-            depth_m=float(response.sum()) * layout.bins.step_m / layout.bins.stride,
+            depth_m=float(pulse.response.sum()) * layout.bins.step_m / layout.bins.stride,
             dielectric_factor=self._settings.dielectric_factor,
         )
-        self.quiet_noise: float | None = None
+        self._calibrated = config.has_radar_constant
+        self._equation = (
+            radar_equation(config) if config.link and self._settings.radar_constant_db is None else None
+        )
+        self._noise_bandwidth_hz = acquisition.sample_rate_hz * float(np.sum(np.abs(pulse.reference) ** 2))
         self._shares_db = decibels(beam_shares(geometry, layout.looks_deg, antenna_pattern(config)))
 
     def map(self, looks: Sequence[Echoes], noise: Floats, flags: Integers) -> WeatherMap:
@@ -76,7 +81,7 @@ class MomentScales:
             cell_snr_db=power_db - decibels(noise)[:, None],
             cell_velocity_m_s=self._bands.velocity_m_s(np.array([e.band for e in looks]), self.nyquist_m_s),
             cell_width_m_s=np.array([echoes.width_lines for echoes in looks]) * self._line_m_s,
-            cell_reflectivity_dbz=power_db + self._dbz_offset - self._shares_db[:, None],
+            cell_reflectivity_dbz=power_db + self._offset_db(noise[:, None]) - self._shares_db[:, None],
             cell_flags=flags,
         )
 
@@ -96,7 +101,7 @@ class MomentScales:
         for better in (strongest, np.array([echoes.power, echoes.band, echoes.width_lines])):
             moments = np.where(np.isfinite(better[0]), better, moments)
         power_db, band, echoing = decibels(moments[0]), moments[1], np.isfinite(strongest[0])
-        dbz = np.where(echoing, power_db + self._dbz_offset, np.nan)
+        dbz = np.where(echoing, power_db + self._offset_db(noise), np.nan)
         return Profile(
             noise_db=np.full(len(dbz), decibels(noise)),
             snr_db=power_db - decibels(noise),
@@ -109,5 +114,10 @@ class MomentScales:
     def rain_rate_mm_h(self, reflectivity_dbz: Floats) -> Floats | None:
         """Return the rain rate; None without a radar constant."""
         settings = self._settings
-        calibrated = settings.radar_constant_db is not None
-        return rain_rate_mm_h(reflectivity_dbz, settings.zr_a, settings.zr_b) if calibrated else None
+        return rain_rate_mm_h(reflectivity_dbz, settings.zr_a, settings.zr_b) if self._calibrated else None
+
+    def _offset_db(self, noise: Floats | float) -> Floats:
+        """Return dBZ less the power re full scale, (..., range). The link's constant follows the `noise`."""
+        if self._equation is None:
+            return self._dbz_offset
+        return self._dbz_offset - decibels(self._equation.radar_constant(noise, self._noise_bandwidth_hz))
