@@ -108,9 +108,15 @@ class DopplerDwell:
         correlation = np.exp(-((np.pi * echo.width_m_s / self.nyquist_m_s * lags) ** 2) / 2) * (-1.0) ** lags
         spectrum = 2 * np.fft.fft(correlation * (1 - lags / bands.lines)).real - 1
         means = (1 + echo.snr * np.maximum(spectrum, 0)).reshape(bands.count, bands.width, 1)
-        shapes = np.broadcast_to(self.lines[:, None, None] / bands.width, (bands.count, bands.width, _DRAWS))
-        power = (np.random.default_rng(0).standard_gamma(shapes) * means).sum(axis=1)
+        power = (means.swapaxes(1, 2).astype(np.float32) @ self._draws)[:, 0]
         return bank.scores(power, np.tile(self.lines[:, None], _DRAWS), np.ones(len(bank.widths)))[0]
+
+    @cached_property
+    def _draws(self) -> Floats:
+        """Seeded draws of the noise's power in each line, (band, line, draw)."""
+        bands = self.bands
+        shapes = np.broadcast_to(self.lines[:, None, None] / bands.width, (bands.count, bands.width, _DRAWS))
+        return np.random.default_rng(0).standard_gamma(shapes).astype(np.float32)
 
 
 @lru_cache(maxsize=64)

@@ -5,12 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from dsp.arrays import Array, Booleans, Floats
+from dsp.jitter import WORST_JITTER
 from dsp.kernels.blanking import measure_segments
 from dsp.pulses import components, zero_level
 
 _SEGMENT_SAMPLES = 256
 _FEWEST_PULSES = 8  # to tell what is usual
 _NOISE_SPREADS = 8.0
+_JITTER_TAIL = 4.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,13 +47,13 @@ def flag_pulses(iq: Array, samples: slice, full_scale: float) -> PulseFlags:
     clipped = (clips > 0) & (not beyond[~invalid].any())
     unusual = clipped & (clipped.mean(axis=0) < 0.5)
     power = energy[~invalid].sum(axis=(0, 2), dtype=float) / max(np.sum(~invalid), 1) / count / full_scale**2
-    interfered = _interfered(change.sum(axis=1), count * channels)
+    interfered = _interfered(change.sum(axis=1), energy[~invalid][:1].sum(axis=(0, 1)), count * channels)
     return PulseFlags(invalid, interfered, unusual.any(axis=(1, 2)), np.asarray(clipped.any(axis=2)), power)
 
 
-def _interfered(change: Floats, samples: int) -> Booleans:
+def _interfered(change: Floats, energy: Floats, samples: int) -> Booleans:
     """Return the pulses that interference hit, from the energy `change`, (pulse, segment), since the pulse
-    before.
+    before. `energy` is that of one pulse, (segment,).
     """
     pulses, segments = change.shape
     if pulses < _FEWEST_PULSES:
@@ -65,6 +67,9 @@ def _interfered(change: Floats, samples: int) -> Booleans:
     # Rain makes the energy swing too, at worst exponentially, which passes either limit once in 100,000. The
     # lower quartile takes over where interference is so frequent that it holds the upper one.
     swing = np.minimum(16 * (high - median), 32 * (median - low))
+    # Jitter on strong leakage has a single degree of freedom, and so a longer tail still.
+    jitters = (median < WORST_JITTER * np.append(energy, energy.sum())) & (low < median / 2)
+    swing[jitters] *= _JITTER_TAIL
     noise = median / np.sqrt(np.append(np.full(segments, samples / segments), samples))
     hit = (own > median + np.maximum(swing, _NOISE_SPREADS * noise)) & (median > 0)
     return np.asarray(hit.any(axis=1))

@@ -116,6 +116,9 @@ class Scene:
     storms: tuple[Storm, ...] = ()
     tx_offset_m: float = 0.0
     tx_noise_dbc: float | None = None
+    leakage_is_direct: bool = True
+    """Whether the leakage takes the straight line to each antenna, or reaches all when it does the first."""
+    leakage_phases_deg: Floats | float = 0.0
 
     def paths_m(self, range_m: Floats, azimuth_deg: Floats) -> Floats:
         """Return the path from the transmitter to scatterers and on to each antenna, (channel, scatterer)."""

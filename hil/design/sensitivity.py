@@ -72,9 +72,7 @@ class PulseBudget:
         if over_db is None:
             return np.zeros(len(range_m))
         pulse, lags = self.pulse, range_m / self._sample_m
-        weights = np.abs(pulse.reference) ** 2
-        overlap = np.correlate(np.abs(pulse.waveform) ** 2, weights / weights.sum(), "full")
-        overlap = np.interp(lags, np.arange(len(overlap)) - len(weights) + 1 + pulse.lead, overlap, right=0)
+        overlap = pulse.overlap(lags)
         beyond = pulse.response[len(pulse.response) // 2 :]
         envelope = np.maximum.accumulate(beyond[::-1])[::-1]
         sidelobes = np.interp(lags, np.arange(len(envelope)), envelope, right=0)

@@ -4,6 +4,7 @@ import logging
 import math
 from collections.abc import Iterator
 from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,7 +13,7 @@ from drivers.simulator.scene import REFERENCE_M, Cloud, Points, Storm, Sway
 from drivers.simulator.wind import windblown_beta_s_m, windblown_steady_share
 from dsp.arrays import Floats
 from dsp.link import backscatter_m2_m3
-from dsp.units import SPEED_OF_LIGHT_M_S, decibels
+from dsp.units import decibels, range_resolution_m
 from hil.config.root import Config
 from hil.config.scene import CloudSection, TargetSection
 from hil.live.simulated_weather import GroundCells, ScanView, Weather, storm
@@ -21,7 +22,8 @@ from hil.processing.model import antenna_pattern
 
 log = logging.getLogger("fixedbeam")
 
-_CLOUD_SNR_DB, _TARGET_SNR_DB = 15.0, 20.0
+_CLOUD_SNR_DB, _TARGET_SNR_DB, _TERRAIN_SNR_DB = 15.0, 20.0, 30.0
+_TERRAIN_TRIPS = 4
 _IN_BEAM = 0.1  # one-way gain
 _HEARD = 1e-3
 _BREEZE_M_S = 4.0
@@ -37,7 +39,9 @@ class SceneEchoes:
     def points(self) -> tuple[Points, ...]:
         """Return the targets, the terrain's ground and the scan's."""
         section = self._section
-        found = [*map(self._target, section.targets), *self._terrain()]
+        found = list(map(self._target, section.targets))
+        if section.terrain_file:
+            found.append(self._terrain(section.terrain_file))
         if self._scan:
             found.append(self._ground(self._scan.ground(section.seed), "scene.scan_file", _BREEZE_M_S))
         return tuple(found)
@@ -140,11 +144,13 @@ class SceneEchoes:
         )
 
     def _ground(self, cells: GroundCells, name: str, usual_wind_m_s: float | None) -> Points:
+        snr_db = self._snr_db(cells.dbz, cells.size_m_rad, name, cells.range_m)
+        return Points(cells.range_m, cells.azimuth_deg, snr_db, sway=self._terrain_sway(usual_wind_m_s))
+
+    def _terrain_sway(self, usual_wind_m_s: float | None) -> Sway | None:
         section = self._section
         wind_m_s = section.terrain_wind_m_s or (None if section.terrain_beta_s_m else usual_wind_m_s)
-        sway = self._sway(wind_m_s, section.terrain_beta_s_m, section.terrain_steady_share)
-        snr_db = self._snr_db(cells.dbz, cells.size_m_rad, name, cells.range_m)
-        return Points(cells.range_m, cells.azimuth_deg, snr_db, sway=sway)
+        return self._sway(wind_m_s, section.terrain_beta_s_m, section.terrain_steady_share)
 
     def _sway(self, wind_m_s: float | None, beta_s_m: float | None, share: float | None) -> Sway | None:
         if wind_m_s is not None:
@@ -155,28 +161,32 @@ class SceneEchoes:
             share = windblown_steady_share(beta_s_m, self._config.radio.center_frequency_hz)
         return Sway(beta_s_m, share)
 
-    def _terrain(self) -> list[Points]:
-        config, section = self._config, self._section
-        if section.terrain_file is None:
-            return []
+    def _terrain(self, path: Path) -> Points:
+        """Return the ground that a terrain result predicts. Without [link], only its shape is known."""
         from terrain.ground import GroundMap
 
-        ground = GroundMap.open(section.terrain_file, config.array.elevation_deg)
-        reach_m = config.processing.max_range_m or SPEED_OF_LIGHT_M_S / (2 * config.waveform.prf_hz)
-        range_m, azimuth_deg, power = ground.scatterers(
-            config.site.boresight_deg, config.array.beamwidth_deg, reach_m
+        config, section = self._config, self._section
+        (left, right), waveform = self.sector_deg(_HEARD), config.waveform
+        reach_m = _TERRAIN_TRIPS * range_resolution_m(waveform.prf_hz)
+        cells = GroundMap.open(path, config.array.elevation_deg).cells(
+            config.site.boresight_deg,
+            2 * max(-left, right),
+            reach_m,
+            frequency_hz=config.radio.center_frequency_hz,
         )
-        # Ground under the transmitted pulse is part of the leakage, which the scene has a setting for.
-        beyond = range_m > SPEED_OF_LIGHT_M_S * config.waveform.pulse_width_s / 2
-        range_m, azimuth_deg, power = range_m[beyond], azimuth_deg[beyond], power[beyond]
+        # Ground under the transmitted pulse is part of the leakage, unless the radar listens there.
+        blind_m = range_resolution_m(1 / waveform.pulse_width_s) if config.array.tx_position_m is None else 0
+        kept = cells.range_m > blind_m
         # Ground fills its gate. Left on the gates' centres, it would echo in phase, as from a mirror.
-        pieces = int(
-            np.clip(np.ceil(ground.range_m[0] * 4 * config.waveform.bandwidth_hz / SPEED_OF_LIGHT_M_S), 1, 16)
+        pieces = int(np.clip(np.ceil(2 * cells.depth_m / range_resolution_m(waveform.bandwidth_hz)), 1, 16))
+        range_m, azimuth_deg, dbz = (
+            values[kept].repeat(pieces) for values in (cells.range_m, cells.azimuth_deg, cells.dbz)
         )
-        within = (
-            np.random.default_rng(section.seed).uniform(-0.5, 0.5, (len(range_m), pieces)) * ground.range_m[0]
-        )
-        snr_db = section.terrain_snr_db + decibels(power)
-        sway = self._sway(section.terrain_wind_m_s, section.terrain_beta_s_m, section.terrain_steady_share)
-        range_m = (range_m[:, None] + within).ravel()
-        return [Points(range_m, azimuth_deg.repeat(pieces), snr_db.repeat(pieces), sway=sway)]
+        range_m = range_m + np.random.default_rng(section.seed).uniform(-0.5, 0.5, len(dbz)) * cells.depth_m
+        if config.link and section.terrain_snr_db is None:
+            size = np.full(len(dbz), cells.depth_m / pieces * math.radians(cells.width_deg))
+            return self._ground(GroundCells(range_m, azimuth_deg, size, dbz), "scene.terrain_file", None)
+        level_db = dbz - 2 * decibels(range_m)
+        strongest_db = _TERRAIN_SNR_DB if section.terrain_snr_db is None else section.terrain_snr_db
+        snr_db = level_db - level_db.max(initial=-np.inf) + strongest_db
+        return Points(range_m, azimuth_deg, snr_db, sway=self._terrain_sway(None))

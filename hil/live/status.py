@@ -32,12 +32,16 @@ class Status:
     pulses: int = 0
     lost_pulses: int = 0
     lost_by_cause: Mapping[str, int] = field(default_factory=dict)
+    unsent_pulses: int = 0
+    """The pulse intervals in which the operator had the transmitter off. They are not lost."""
     unprocessed_pulses: int = 0
     late_bursts: int = 0
     restarts: int = 0
     load: float = 0.0
     """The share of the processing threads' time in use."""
     recording: bool = False
+    trigger: Literal["waiting", "recording"] | None = None
+    """What the trigger is doing, if there is one."""
     capture: Path | None = None
     """The file being written, or the last one."""
     disk_left_s: float | None = None

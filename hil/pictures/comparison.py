@@ -47,7 +47,7 @@ def draw_comparison(products_path: Path, out: Path) -> None:
     high = 5 * np.ceil(max(np.nanmax(decibels(smoothed.z), initial=0), 30) / 5 + 1)
     scene = f"the scan {config.scene.scan_file.name}" if config.scene.scan_file else "made-up weather"
 
-    with picture(out, f"Simulated: what this radar would make of {scene}", (14.5, 7.2)) as figure:
+    with picture(out, f"Simulated: what this radar would make of {scene}", (14.5, 6.8)) as figure:
         panels = figure.subplots(2, 4)
         for axes in panels.flat[:-1]:
             _draw_frame(axes, header)
@@ -104,6 +104,8 @@ def _draw_frame(axes: Axes, header: ProductsHeader) -> None:
             x, y = _place(ring_m, arc[-1])
             axes.text(float(x), float(y), f" {ring_m / 1000:g} km", color=GREY, fontsize=8, va="top")
     axes.plot(0, 0, "k^", ms=5)
+    axes.use_sticky_edges = False
+    axes.margins(0.04)
     axes.set_aspect("equal")
     axes.set_axis_off()
 
@@ -134,7 +136,7 @@ def _outline_ground(axes: Axes, config: Config) -> None:
 def _draw_decisions(axes: Axes, header: ProductsHeader, dwell: Dwell) -> None:
     assert dwell.detected is not None and dwell.cell_flags is not None and dwell.cell_snr_db is not None
     classes = {
-        "ground, filtered": (_GROUND, (dwell.cell_flags & CellFlag.GROUND_FILTERED) > 0),
+        "ground or leakage": (_GROUND, (dwell.cell_flags & CellFlag.GROUND_FILTERED) > 0),
         "on the map only": (BLUE, np.isfinite(dwell.cell_snr_db)),
         "detected": (VERMILION, dwell.detected),
     }
@@ -152,15 +154,17 @@ def _parts(config: Config, header: ProductsHeader) -> str:
     link, waveform, array = config.link, config.waveform, config.array
     assert link is not None
     dwell_s = config.processing.pulses_per_dwell / header.prf_hz
-    lines = [
-        printable(link.parts),
-        f"{link.tx_power_w:g} W at {config.radio.center_frequency_hz / 1e9:g} GHz; {header.channels} receiving "
-        f"antennas of {link.antenna_gain_dbi:g} dBi and {array.beamwidth_deg:g}° by "
-        f"{array.elevation_beamwidth_deg or array.beamwidth_deg:g}°; noise figure {link.noise_figure_db:g} dB; "
-        f"losses {link.losses_db:g} dB"
-        + (f"; isolation {link.isolation_db:g} dB." if link.isolation_db else "."),
-        f"A {waveform.shape} chirp of {waveform.bandwidth_hz / 1e6:g} MHz in {waveform.pulse_width_s * 1e6:g} µs, "
-        f"{header.prf_hz:.0f} times a second, for cells of {range_resolution_m(waveform.bandwidth_hz):.0f} m. "
-        f"One dwell of {dwell_s:.2g} s.",
-    ]
-    return "\n\n".join(fill(line, 46) for line in lines if line)
+    height_deg = array.elevation_beamwidth_deg or array.beamwidth_deg
+    figures = {
+        "Transmitter": f"{link.tx_power_w:g} W at {config.radio.center_frequency_hz / 1e9:g} GHz",
+        "Antennas": f"{header.channels} × {link.antenna_gain_dbi:g} dBi",
+        "Beam": f"{array.beamwidth_deg:g}° wide, {height_deg:g}° high",
+        "Noise figure": f"{link.noise_figure_db:g} dB",
+        "Losses": f"{link.losses_db:g} dB",
+        "Isolation": "not given" if link.isolation_db is None else f"{link.isolation_db:g} dB",
+        "Chirp": f"{waveform.bandwidth_hz / 1e6:g} MHz × {waveform.pulse_width_s * 1e6:g} µs",
+        "Cells": f"{range_resolution_m(waveform.bandwidth_hz):.0f} m",
+        "Dwell": f"{dwell_s:.2g} s at {header.prf_hz:.0f} pulses a second",
+    }
+    lines = [fill(printable(link.parts), 46), "", *(f"{name}: {text}" for name, text in figures.items())]
+    return "\n".join(lines).strip()

@@ -10,17 +10,19 @@ import numpy as np
 
 from detectors.custom import CustomDetector
 from dsp.beams import look_weights
-from dsp.cells import LookLags
+from dsp.cells import LookLags, RangeBins
+from dsp.compressed_pulse import CompressedPulse
 from dsp.compression import MatchedFilter
 from dsp.cpi import CpiIntegrator, CpiPlan, Sums, cpi_edges
 from dsp.limits import MAX_COVARIANCE_ENTRIES, MAX_CPI_SAMPLES, require_at_most
 from dsp.noise import bins_per_independent, compressed_noise
 from dsp.pulses import Acquisition, PulseBlock
+from dsp.sidelobes import RangeSidelobes
 from dsp.units import decibels
 from hil.config.root import Config
 from hil.processing.dwells import DwellStage
 from hil.processing.layout import FEWER_CELLS, Layout
-from hil.processing.model import compressed_pulse, doppler_dwell
+from hil.processing.model import calibrated_pulse, doppler_dwell
 from recordings.calibration import Calibration
 from recordings.events import Event
 from recordings.products.format import Dwell
@@ -50,7 +52,7 @@ class Chain:
         samples = dwell.bands.lines * len(looks.stream_channel) * (bins.count + 2 * looks.margin)
         remedy = "Lower processing.pulses_per_cpi or processing.max_range_m."
         require_at_most(samples, MAX_CPI_SAMPLES, "compressed samples in a CPI", remedy)
-        pulse = compressed_pulse(config, acquisition.sample_rate_hz, acquisition.waveform)
+        pulse = calibrated_pulse(config, acquisition, calibration)
         matched = MatchedFilter.of(
             acquisition, pulse, bins, looks, calibration.zero_range, calibration.channels
         )
@@ -76,7 +78,8 @@ class Chain:
             covariances = compressed_noise(calibration.noise, matched, looks, acquisition.full_scale)
             if np.all(np.einsum("gaa->g", covariances).real > 0):
                 measured = list(covariances)
-        self._stage = DwellStage(config, acquisition, layout, self.plan, pulse, measured, custom)
+        sidelobes = _range_sidelobes(config, acquisition, pulse, bins, calibration.zero_range)
+        self._stage = DwellStage(config, acquisition, layout, self.plan, pulse, sidelobes, measured, custom)
 
     def sum(self, block: PulseBlock) -> Sums:
         """Return the sums of one CPI's pulses."""
@@ -117,6 +120,18 @@ class Chain:
             integrator = CpiIntegrator(self.plan)
             self.finish(integrator.sum(PulseBlock(iq, index, index)), 0)
             self._idle.put(integrator)
+
+
+def _range_sidelobes(
+    config: Config, acquisition: Acquisition, pulse: CompressedPulse, bins: RangeBins, zero_range: float
+) -> RangeSidelobes:
+    extra_db = config.processing.sidelobe_margin_db
+    if config.processing.filter == "matched" and config.waveform.shape == "linear":
+        return RangeSidelobes.of(pulse.response, bins.stride, extra_db)
+    # Nothing arrives before zero range, so only a record that starts after it lacks anything there.
+    ends = np.array([0 if zero_range < 0 else -np.inf, acquisition.samples_per_pulse])
+    recorded, nyquist = ends[:, None] - zero_range - bins.lags, 0.5 / acquisition.interval_samples
+    return RangeSidelobes.of_cancelled(pulse, bins.stride, nyquist, recorded, extra_db)
 
 
 def _cores() -> int:

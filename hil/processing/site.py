@@ -1,16 +1,26 @@
-"""Where a run took place, if only its GPS knows."""
+"""Where a run took place, also if only its GPS knows."""
 
 from collections.abc import Iterable
 from dataclasses import replace
 
+from dsp.geodesy import Site
 from hil.config.load import changed, load_config
+from hil.config.root import Config
 from recordings.events import Event
 from recordings.products.format import ProductsHeader
 
 
+def site_of(config: Config) -> Site:
+    """Return where a radar with these settings stands, and where it points."""
+    place = config.site.model_dump(include=set(Site.__dataclass_fields__))
+    return Site(**place, elevation_deg=config.array.elevation_deg)
+
+
 def located(header: ProductsHeader, events: Iterable[Event]) -> ProductsHeader:
     """Return the header with the first GPS fix among the events as its site, unless it has a site already."""
-    return replace(header, configuration=located_configuration(header.configuration, events))
+    configuration = located_configuration(header.configuration, events)
+    same = configuration == header.configuration
+    return header if same else replace(header, configuration=configuration).with_runs()
 
 
 def located_configuration(stored: str, events: Iterable[Event]) -> str:

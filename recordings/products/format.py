@@ -1,10 +1,14 @@
 """The layout of a products file."""
 
-from dataclasses import dataclass, field, fields
+import uuid
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass, field, fields, replace
+from typing import Any, Self
 
 import numpy as np
 
 from dsp.arrays import Array, Booleans, Floats, Integers
+from recordings.events import Event
 from recordings.formats import Field
 
 HEADER_NUMBERS = ("channels", "prf_hz", "wavelength_m", "look_half_width_deg")
@@ -12,6 +16,17 @@ HEADER_NUMBERS = ("channels", "prf_hz", "wavelength_m", "look_half_width_deg")
 # The most that is read or written at once.
 BATCH_BYTES = 8_000_000
 BATCH_DWELLS = 256
+
+BRIDGED_S = 5.0
+"""Dwells stand for a gap between them up to this long. Rain hardly changes so fast, and skipped dwells would
+otherwise lower its total."""
+
+CHECKS = Field(
+    ("dwell", "check"),
+    "uint32",
+    "1",
+    "first and number of the dwell's detections; checksums of those, of its arrays, and of all else",
+)
 
 
 DETECTION_FIELDS = {
@@ -86,7 +101,17 @@ class Dwell:
             "equivalent reflectivity factor; NaN in clear air; see the calibrated attribute",
         )
     )
-    run: int = field(default=0, metadata=_stored("", "int32", "1", "which of the runs reprocessed together"))
+    run: int = field(
+        default=0,
+        metadata=_stored("", "int32", "1", "position of its run among the runs of the attribute header"),
+    )
+    expected_pulses: int = field(
+        default=0,
+        metadata=_stored("", "int32", "1", "pulses sent while the run lasted; those not received are lost"),
+    )
+    duration_s: float = field(
+        default=0.0, metadata=_stored("", "float64", "s", "length of the dwell, or of the mean of dwells")
+    )
     rain_rate_mm_h: Floats | None = field(
         default=None,
         metadata=_stored("range", "float32", "mm h-1", "rain rate; NaN in clear air; only if calibrated"),
@@ -110,6 +135,12 @@ class Dwell:
         default=None,
         metadata=_stored(
             "look range", "float32", "dBZ", "its equivalent reflectivity factor; see the calibrated attribute"
+        ),
+    )
+    cell_rain_rate_mm_h: Floats | None = field(
+        default=None,
+        metadata=_stored(
+            "look range", "float32", "mm h-1", "mean of its rain rate; only in calibrated means"
         ),
     )
     cell_flags: Integers | None = field(
@@ -167,9 +198,40 @@ class Dwell:
     warnings: tuple[str, ...] = ()
     """What the operator should know about this dwell. A file keeps them as events."""
 
+    @property
+    def lost_pulses(self) -> int:
+        """Return the pulses that were sent and not received."""
+        return max(self.expected_pulses - self.pulses, 0)
+
 
 DWELL_FIELDS: dict[str, Field] = {f.name: f.metadata["stored"] for f in fields(Dwell) if f.metadata}
 ALWAYS_STORED = tuple(f.name for f in fields(Dwell) if f.metadata and f.default is not None)
+PACKED = frozenset(name for name, stored in DWELL_FIELDS.items() if "range" in stored.dimensions)
+"""The datasets that are compressed."""
+
+
+def as_labelled(stored: Field, *, calibrated: bool) -> Field:
+    """Return a field with the unit that its values have. Without a radar constant, that is never dBZ."""
+    if calibrated or stored.units != "dBZ":
+        return stored
+    meaning = "uncalibrated: reflectivity less an unknown constant, since there is no radar constant"
+    return replace(stored, units="dB", meaning=meaning)
+
+
+def warnings_of(events: Iterable[Event]) -> list[str]:
+    """Return the distinct texts of the warnings and errors among some events."""
+    logged = (event.data for event in events if event.kind == "log")
+    return list(dict.fromkeys(data["text"] for data in logged if data.get("level") in ("warning", "error")))
+
+
+@dataclass(frozen=True)
+class RunHeader:
+    """What belongs to one run: its identifier, and the applied TOML with its site and its boresight."""
+
+    run_id: str
+    configuration: str
+    calibrated: bool
+    simulated: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -178,6 +240,8 @@ class ProductsHeader:
 
     `configuration` is the applied TOML. `calibrated` says whether reflectivity has a radar constant behind
     it; without one it is off by an unknown constant. `captures` names the files that were processed.
+    `runs` has each run's own settings, where there are several or they are identified. `configuration` is
+    then the first run's, `calibrated` holds of all, and `simulated` of any.
     """
 
     range_m: Floats
@@ -191,6 +255,30 @@ class ProductsHeader:
     ground_expected: Booleans | None = None
     captures: tuple[str, ...] = ()
     simulated: bool = False
+    runs: tuple[RunHeader, ...] = ()
+
+    def with_runs(self) -> Self:
+        """Return the header with a run that has its settings, unless it lists several."""
+        if len(self.runs) > 1:
+            return self
+        run_id = self.runs[0].run_id if self.runs else uuid.uuid4().hex
+        run = RunHeader(run_id, self.configuration, self.calibrated, self.simulated)
+        return self if self.runs == (run,) else replace(self, runs=(run,))
+
+    def texts(self) -> dict[str, Any]:
+        """Return the captures and the runs, as JSON holds them."""
+        return {"captures": list(self.captures), "runs": [asdict(run) for run in self.runs]}
+
+    @property
+    def sizes(self) -> dict[str, int]:
+        """Return the length of each dimension that does not grow."""
+        return {"look": len(self.azimuth_deg), "range": len(self.range_m), "channel": self.channels}
+
+    def blank(self, name: str, dwells: int) -> Array:
+        """Return rows of a dataset that hold no value: NaN, or zero where the type has no NaN."""
+        stored = DWELL_FIELDS[name]
+        shape = (dwells, *(self.sizes[dimension] for dimension in stored.dimensions[1:]))
+        return np.full(shape, np.nan if stored.dtype.startswith("float") else 0, stored.dtype)
 
     @property
     def nyquist_m_s(self) -> float:

@@ -79,7 +79,8 @@ def test_swaying_ground_comes_from_its_bearing():
 def test_terrain_sways_with_the_power_and_bearing_that_it_has_when_still(monkeypatch):
     range_m = 50.0 + 100 * np.arange(120)
     power = np.array([[1.0], [0.25]]) * (range_m > 4000)
-    ground = GroundMap(0.0, np.array([0.0, 10.0]), 1.0, range_m, power)
+    dbz = 10 * np.log10(np.where(power > 0, power * range_m**2, np.nan))
+    ground = GroundMap(0.0, np.array([0.0, 10.0]), 1.0, range_m, power, dbz)
     monkeypatch.setattr(GroundMap, "open", lambda *_: ground)
     scene = {"terrain_file": "terrain.nc", "terrain_snr_db": 70}
     still = compressed(scene, 1)[:, :, 150:380]
