@@ -8,11 +8,12 @@ censoring of sidelobes, and the delays of a long baseline. Bad input raises `Inp
 from detectors.stages import detect, detect_doppler, moments
 from dsp.stages.antennas import beamform, covariance, steer, whiten
 from dsp.stages.doppler import doppler_spectrum, noise_level, remove_clutter
-from dsp.stages.pulses import chirp, compress
+from dsp.stages.pulses import chirp, compress, mismatched_filter
 from dsp.stages.weather import rain_rate_mm_h, reflectivity_dbz
 
 __all__ = [  # noqa: RUF022 - in the order of the chain
     "chirp",
+    "mismatched_filter",
     "compress",
     "remove_clutter",
     "beamform",

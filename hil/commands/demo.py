@@ -29,6 +29,7 @@ def command(
     from hil.commands.summary import summary_lines
     from hil.config.load import changed, load_config
     from hil.live.outputs import Request
+    from hil.live.run_files import claim_run_files
     from recordings.output import claim_output
 
     headless = headless or as_json or not has_terminal()
@@ -39,10 +40,13 @@ def command(
     if config.radio.driver != "sim":
         raise InputError("The demo runs the simulator only. Use `fixedbeam run` for a radio.")
     capture, products, picture = (out / name for name in ("capture.h5", "products.h5", "quicklook.png"))
-    for path in (capture, products, picture):
-        claim_output(path, force=force, inputs=[*filter(None, [config_file]), *config.input_files()])
+    inputs = [*filter(None, [config_file]), *config.input_files()]
+    claim_run_files(capture, products, force=force, inputs=inputs)
+    claim_output(picture, force=force, inputs=inputs)
     shown = math.ceil(_CONSOLE_S * config.waveform.prf_hz / config.processing.pulses_per_dwell)
-    request = Request(dwells=_HEADLESS_DWELLS if headless else shown, record=capture, out=products)
+    request = Request(
+        dwells=_HEADLESS_DWELLS if headless else shown, record=capture, out=products, replace=force
+    )
     summary = run_radar(config, request, headless=headless)
     if summary["dwells"]:
         from hil.pictures import quicklook

@@ -148,7 +148,8 @@ def _on_leakage(
     geometry, channels = config.geometry(acquisition.channels), leakage.response
     simulated = config.radio.driver == "sim" and known.settings.get("device") == "simulator"
     if (
-        config.calibration.leakage_path or ("direct" if simulated or geometry.is_long else "equal")
+        config.calibration.leakage_path
+        or ("direct" if config.array.tx_position_m is not None or geometry.is_long else "equal")
     ) == "direct":
         paths_m = np.abs(geometry.offsets_m)
         channels /= ChannelResponse.of_paths(
