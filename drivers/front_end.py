@@ -1,6 +1,7 @@
 """An amplifier that is keyed, and an interlock that is read, through a serial port."""
 
 import logging
+import termios
 import threading
 from dataclasses import dataclass
 from typing import Literal
@@ -13,6 +14,7 @@ log = logging.getLogger("fixedbeam")
 
 _POLL_S = 0.005
 _WRITE_DEADLINE_S = 1.0
+_PORT_ERRORS = (OSError, termios.error)  # pyserial lets the second through, and it is no OSError
 
 
 @dataclass(frozen=True)
@@ -62,7 +64,7 @@ class FrontEnd:
                     self._port.write(wiring.on_command if on else wiring.off_command)
                 elif wiring.key != "none":
                     setattr(self._port, wiring.key, on)
-            except OSError as error:
+            except _PORT_ERRORS as error:
                 raise RadioError(
                     f"The amplifier on {wiring.port} could not be turned {'on' if on else 'off'}: {error}. "
                     "Check its state by hand, then the cable and front_end.key."
@@ -85,7 +87,7 @@ class FrontEnd:
     def _interlock_problem(self) -> str | None:
         try:
             return None if self._port.cts else f"the interlock on {self.wiring.port} is open (CTS is low)"
-        except OSError as error:
+        except _PORT_ERRORS as error:
             return f"the interlock on {self.wiring.port} cannot be read ({error}), so it counts as open"
 
     def _watch(self) -> None:
@@ -106,9 +108,24 @@ def _open(wiring: Wiring) -> serial.Serial:
         port.rts = wiring.interlock and wiring.key != "rts"
         port.dtr = wiring.key == "commands" or (wiring.interlock and wiring.key != "dtr")
         port.open()
-    except (OSError, ValueError) as error:
+        _drop_lines_on_close(port)
+    except (*_PORT_ERRORS, ValueError) as error:
         raise RadioError(
             f"The front end's port {wiring.port} cannot be opened: {error}. Check front_end.port, the cable, "
             "and that you are in the dialout group."
         ) from None
     return port
+
+
+def _drop_lines_on_close(port: serial.Serial) -> None:
+    """Have the system drop RTS and DTR when the process dies. It does so only if the port's HUPCL is set."""
+    descriptor = getattr(port, "fd", None)
+    if descriptor is None:  # a URL such as rfc2217://, which is no device of this computer
+        return
+    try:
+        attributes = termios.tcgetattr(descriptor)
+        attributes[2] |= termios.HUPCL
+        termios.tcsetattr(descriptor, termios.TCSANOW, attributes)
+    except termios.error:
+        port.close()
+        raise

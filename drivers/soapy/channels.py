@@ -3,11 +3,17 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from drivers.soapy.device import Device
 from drivers.soapy.settings import Settings
 from dsp.errors import InputError
 
 Place = tuple[int, int]
 """A receive channel, as (device, channel of that device)."""
+
+_ONE_CHANNEL = (
+    " SoapySDR gives this radio one, whatever its board has. "
+    'One channel detects with detector.kind = "doppler".'
+)
 
 
 @dataclass(frozen=True)
@@ -66,7 +72,7 @@ def _antennas(settings: Settings, places: list[Place], devices: int) -> tuple[Pl
     if count > len(places):
         raise InputError(
             f"array.positions_m lists {count} antennas, but there are receive channels for only "
-            f"{len(places)}. List fewer, or add a device to radio.args."
+            f"{len(places)}. List fewer, or add a device to radio.args.{_ONE_CHANNEL * (len(places) == 1)}"
         )
     return tuple(sorted(sorted(places, key=lambda place: place[1])[:count]))
 
@@ -75,3 +81,25 @@ def _numbered(places: list[Place], number: int, key: str) -> Place:
     if number >= len(places):
         raise InputError(f"radio.{key} names channel {number}, but they run from 0 to {len(places) - 1}.")
     return places[number]
+
+
+def transmit_channels(device: Device, wanted: int, receiving: tuple[int, ...]) -> tuple[int, ...]:
+    """Return the transmit channels to stream: `wanted`, then any spare one that has to be sent zeros."""
+    if wanted >= device.tx_channels:
+        raise InputError(
+            f"radio.tx_channel = {wanted}, but {device.label} has {device.tx_channels}, numbered from 0."
+        )
+    module = device.module
+    both = (module.paired_channels and len(receiving) == 2) or (
+        module.shared_slots and len({wanted, *receiving}) == 2
+    )
+    return (wanted, 1 - wanted) if both and device.tx_channels == 2 else (wanted,)
+
+
+def require_streamable(device: Device, channels: tuple[int, ...], key: str) -> None:
+    """Refuse a choice of channels that the device's module cannot stream."""
+    if device.module.channels_from_zero and channels and 0 not in channels:
+        raise InputError(
+            f"{device.label} cannot stream its second channel without its first. Use channel 0 in "
+            f"radio.{key}, or receive on both."
+        )

@@ -1,5 +1,6 @@
 """One SoapySDR device: opening it, what it can do, and setting up a channel."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -53,6 +54,11 @@ class Device:
     """An open SoapySDR device. `handle` is the binding's object, and `module` has its module's quirks."""
 
     def __init__(self, args: str, module: str | None = None) -> None:
+        if any(re.fullmatch(r"(addr|serial|resource)[1-9]", key) for key in parse_args(args)):
+            raise InputError(
+                f'"{args}" joins several USRPs into one device, of which SoapySDR sets the references of the '
+                "first only. List them apart in radio.args, one string for each."
+            )
         found = find_devices(args)
         self.identity = (found[0] if found else {}) | parse_args(args)
         if "driver" not in parse_args(args) and len(found) > 1:

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from drivers.soapy.burst_log import NO_LEAKAGE, UNSENT_CAUSES
+from drivers.soapy.losses import LossWatch
 from drivers.soapy.stream import Stream
 from dsp.pulses import PulseBlock
 
@@ -13,12 +14,14 @@ class PulseCounter:
     Every pulse of a stream must be given to `deliver` or to `lose`, in order.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, window_pulses: int = 1) -> None:
+        self.recent = LossWatch(window_pulses)
         self.lost: dict[str, int] = {}
         """The lost pulses by cause. The dict is replaced, never modified, so any thread may keep it."""
         self.epoch = 0
         self.unheard = 0
         """The number of consecutive pulses that had no chirp."""
+        self.unheard_cause = NO_LEAKAGE
         self._counted = 0
         self._first_pulse = self._clock_offset = 0
         self._delivered = self._heard = False
@@ -27,7 +30,9 @@ class PulseCounter:
         """Count pulses that were lost for the given cause."""
         if pulses > 0:
             self._counted += pulses
-            self.unheard += pulses if cause in UNSENT_CAUSES else 0
+            if cause in UNSENT_CAUSES:
+                self.unheard, self.unheard_cause = self.unheard + pulses, cause
+            self.recent.add(pulses, cause)
             self._count_lost(cause, pulses)
 
     def deliver(self, block: PulseBlock, *, found: bool) -> PulseBlock:
@@ -38,7 +43,9 @@ class PulseCounter:
         self._counted, self._delivered = int(block.pulse_index[-1]) + 1, True
         self.unheard = 0 if block.transmitted else self.unheard + len(block)
         self._heard |= block.transmitted
-        if found and self._heard and not block.transmitted:
+        missed = found and self._heard and not block.transmitted
+        self.recent.add(len(block), NO_LEAKAGE if missed else None)
+        if missed:
             self._count_lost(NO_LEAKAGE, len(block))
         return replace(
             block,

@@ -12,7 +12,9 @@ import numpy as np
 from drivers.front_end import FrontEnd
 from drivers.radio import PulsePlan, RadioStatus, Tuning
 from drivers.soapy.binding import ModuleLog
+from drivers.soapy.burst_log import UNSENT_CAUSES
 from drivers.soapy.device import OPEN_DEADLINE_S
+from drivers.soapy.losses import remedy
 from drivers.soapy.pulse_counter import PulseCounter
 from drivers.soapy.rig import Locks, Rig
 from drivers.soapy.settings import PAD_SAMPLES, Arming, Settings
@@ -29,6 +31,7 @@ _MOST_FAILURES = 3
 _COMMAND_DEADLINE_S, _SET_UP_DEADLINE_S = 10.0, 60.0
 _SENSOR_PERIOD_S = 0.25
 _UNHEARD_WARNING_S, _UNHEARD_DEADLINE_S = 1.5, 2.5  # the queue can hold 1 s of earlier, silent pulses
+_LOSS_WINDOW_S, _FEWEST_JUDGED, _MOST_BAD_WINDOWS = 1.0, 16, 5
 _SWITCH_INTERVAL_S = 0.0002
 """After each native call a stream's thread must reacquire the GIL, which by default can take 5 ms."""
 
@@ -44,7 +47,7 @@ class SoapyRadio:
         self._stream: Stream | None = None
         self._in_use = threading.RLock()
         self._within = TimeoutRunner().within
-        self._tuned = self._closed = False
+        self._tuned = self._closed = self._losing = False
         self._usual_switch_s = sys.getswitchinterval()
         self._counter = PulseCounter()
         self._earlier_late_bursts = self._failures = 0
@@ -65,9 +68,10 @@ class SoapyRadio:
             tuning = self._within(
                 _SET_UP_DEADLINE_S, "tuning", lambda: self._rig.tune(center_frequency_hz, sample_rate_hz)
             )
-            if self._arming and (applied := self._rig.tx_state):
-                self._arming.limits.check_band(applied.frequency_hz, self._arming.chirp)
-                self._arming.limits.check_gain(applied.gain_db or 0.0)
+            if self._arming:
+                for applied in self._rig.tx_states:
+                    self._arming.limits.check_band(applied.frequency_hz, self._arming.chirp)
+                    self._arming.limits.check_gain(applied.gain_db or 0.0)
             self._read_locks()
             self._module_log.pass_on()
             self._tuned = True
@@ -81,13 +85,18 @@ class SoapyRadio:
         if self._arming and self._rig.tx_channels:
             peak = float(np.abs(plan.waveform).max()) * self._rig.settings.tx_amplitude
             self._arming.limits.check_pulses(length / interval, peak)
-        if length + 2 * PAD_SAMPLES > interval or plan.window_samples > interval:
+            carrier_hz = self._rig.tx_states[0].frequency_hz
+            self._arming.limits.check_spectrum(carrier_hz, plan.waveform, self._rig.rate_hz)
+        tail = self._rig.devices[0].module.tail_samples if self._rig.tx_channels else PAD_SAMPLES
+        if PAD_SAMPLES + length + tail > interval or plan.window_samples > interval:
             raise InputError(
                 f"A pulse interval of {interval} samples cannot hold a record of {plan.window_samples}, or a "
-                f"chirp of {length} with {PAD_SAMPLES} zeros on each side. Lower waveform.prf_hz."
+                f"chirp of {length} with {PAD_SAMPLES} zeros before it and {tail} after. "
+                "Lower waveform.prf_hz."
             )
         with self._in_use:
             self._plan, self._pulse_s = plan, interval / self._rig.rate_hz
+            self._counter = PulseCounter(max(_FEWEST_JUDGED, round(_LOSS_WINDOW_S / self._pulse_s)))
             sys.setswitchinterval(min(self._usual_switch_s, _SWITCH_INTERVAL_S))
             try:
                 self._open_stream(0)
@@ -129,7 +138,7 @@ class SoapyRadio:
             restarts=self._counter.epoch,
             clock_locked=self._locks.clock,
             lo_locked=self._locks.lo,
-            fault=(front_end.fault if front_end else None) or self._fault,
+            fault=(front_end.fault if front_end else None) or self._fault or self._counter.recent.fault,
         )
 
     def close(self) -> None:
@@ -180,12 +189,13 @@ class SoapyRadio:
             raise RadioError(self._keying.front_end.fault)
 
     def _watch(self) -> None:
-        """Raise if the interlock has opened, a lock is lost, or no pulse is being transmitted."""
+        """Raise if the interlock has opened, a lock is lost, or few pulses are being transmitted."""
         self._require_interlock()
         if time.monotonic() - self._locks_read_s >= _SENSOR_PERIOD_S:
             self._locks_read_s = time.monotonic()
             self._check_sensors()
         self._check_pulses_get_out()
+        self._check_losses()
 
     def _check_sensors(self) -> None:
         if self._module_log:
@@ -207,17 +217,21 @@ class SoapyRadio:
         start_up_s = self._rig.settings.lead_s + (front_end.wiring.settle_s if front_end else 0.0)
         unheard_s = (self._counter.unheard - 2) * self._pulse_s - start_up_s
         if unheard_s > _UNHEARD_WARNING_S:
-            self._fault = self._why_unheard()
+            self._fault = remedy(self._counter.unheard_cause)
         if unheard_s > _UNHEARD_DEADLINE_S and not self._rig.outside:
             raise TransmitStall(f"Waited {_UNHEARD_DEADLINE_S:g} s for a pulse. {self._fault}")
 
-    def _why_unheard(self) -> str:
-        if self._rig.timed:
-            return "The bursts are late or fail. Raise radio.lead_s, or change radio.pulses_per_burst."
-        return (
-            "No chirp is heard in the reference channel. Check the transmitter, the gains, "
-            "radio.reference_channel and the [waveform] settings."
-        )
+    def _check_losses(self) -> None:
+        """Log it when most pulses begin to be lost, and raise RadioError if most bursts go on failing."""
+        recent = self._counter.recent
+        if recent.fault and not self._losing:
+            log.warning("%s", recent.fault)
+        self._losing = recent.fault is not None
+        # An outside transmitter may pause, and a receiver's losses pass once the computer is idle again.
+        ours = recent.cause in UNSENT_CAUSES and not self._rig.outside
+        if ours and recent.bad_windows >= _MOST_BAD_WINDOWS:
+            self._close_stream()
+            raise RadioError(f"{recent.fault}")
 
     def _deliver(self, block: PulseBlock) -> PulseBlock:
         if block.transmitted:

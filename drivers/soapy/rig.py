@@ -2,12 +2,13 @@
 
 import logging
 import math
+import time
 from dataclasses import asdict, dataclass
 
 from drivers.radio import Tuning
 from drivers.soapy import timing
 from drivers.soapy.binding import RX, TX, attempting, parse_args
-from drivers.soapy.channels import assign_channels
+from drivers.soapy.channels import assign_channels, require_streamable, transmit_channels
 from drivers.soapy.clock import SampleClock
 from drivers.soapy.device import SIDE, ChannelState, Device, SampleFormat
 from drivers.soapy.settings import Settings
@@ -17,6 +18,7 @@ from dsp.errors import InputError, RadioError
 log = logging.getLogger("fixedbeam")
 
 _LOCK_DEADLINE_S = 5.0
+_TUNE_AHEAD_S = 0.1
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,10 @@ class Rig:
         settings = self.settings
         for args in settings.args:
             self.devices.append(device := Device(args, settings.module))
+            if device.module.opens_transmitting:
+                with attempting(f"turn down the transmitter of {device.label}"):
+                    for channel in range(device.tx_channels):
+                        device.handle.setGain(TX, channel, device.lowest_tx_gain_db(channel))
             listens_only = settings.outside_transmitter or len(self.devices) > 1
             if reason := device.refusal(outside_transmitter=listens_only):
                 raise InputError(f"{device.label} cannot run this radar: {reason}.")
@@ -63,17 +69,9 @@ class Rig:
                 raise InputError("With several devices, the first in radio.args has to be the transmitter.")
         self.channels = assign_channels(settings, [d.rx_channels for d in self.devices], timed=self.timed)
         if self._armed and not self.outside:
-            self.tx_channels = self._choose_tx_channels(first)
-
-    def _choose_tx_channels(self, device: Device) -> tuple[int, ...]:
-        channel = self.settings.tx_channel
-        if channel >= device.tx_channels:
-            raise InputError(
-                f"radio.tx_channel = {channel}, but {device.label} has {device.tx_channels}, numbered from 0."
-            )
-        if device.module.paired_channels and len(self.channels.streamed[0]) == device.tx_channels == 2:
-            return (channel, 1 - channel)
-        return (channel,)
+            self.tx_channels = transmit_channels(first, settings.tx_channel, self.channels.streamed[0])
+        require_streamable(first, self.channels.streamed[0], "rx_channels")
+        require_streamable(first, self.tx_channels, "tx_channel")
 
     def tune(self, frequency_hz: float, rate_hz: float) -> Tuning:
         """Set the references, sample rate and channels, and return what the devices applied."""
@@ -88,6 +86,7 @@ class Rig:
             formats = {d.sample_format(RX, c) for d, side, c in self._in_use() if side == RX}
         self.rx_format = formats.pop() if len(formats) == 1 else SampleFormat()
         self.synchronise()
+        self._tune_on_one_tick(frequency_hz)
         if not self.timed:
             self._notes.append(f"{first.label} does not time the pulses, so each is found from its leakage.")
         delivered = SampleFormat() if self.outside else self.rx_format  # outside pulses are resampled
@@ -112,6 +111,9 @@ class Rig:
         with attempting(f"set radio.sample_rate_hz to {rate_hz / 1e6:g} MS/s"):
             for device, *at in self._in_use():
                 device.handle.setSampleRate(*at, float(rate_hz))
+            for device, channels in zip(self.devices, self.channels.streamed, strict=True):
+                if device.module.clock_follows_streams:  # let that happen before anything else is set
+                    device.handle.closeStream(device.handle.setupStream(RX, "CS16", list(channels)))
             rates_hz = [float(device.handle.getSampleRate(*at)) for device, *at in self._in_use()]
         if not min(rates_hz) > 0 or not math.isclose(min(rates_hz), max(rates_hz), rel_tol=1e-7):
             listed = " and ".join(f"{rate / 1e6:.10g}" for rate in sorted(set(rates_hz)))
@@ -143,7 +145,9 @@ class Rig:
             self._note_change(
                 f"{SIDE[side]} frequency", frequency_hz / 1e6, state.frequency_hz / 1e6, "MHz", 1e-6
             )
-            if asked.gain_db is not None and state.gain_db is not None:
+            if side == TX and channel != self.tx_channels[0]:
+                _require_muted(device, channel, state)
+            elif asked.gain_db is not None and state.gain_db is not None:
                 self._note_change(f"{SIDE[side]} gain", asked.gain_db, state.gain_db, "dB", 0.01)
         carriers_hz = [state.frequency_hz for state in applied.values()]
         if (spread_hz := max(carriers_hz) - min(carriers_hz)) > 0.1:
@@ -151,8 +155,27 @@ class Rig:
                 f"The channels' carriers differ by {spread_hz:.4g} Hz, so fixed echoes will seem to move. "
                 "Choose a radio.center_frequency_hz that all of them can make exactly."
             )
-        self.tx_state = applied[0, TX, self.tx_channels[0]] if self.tx_channels else None
+        self.tx_states = [applied[0, TX, channel] for channel in self.tx_channels]
         return [applied[device, RX, channel] for device, channel in self.channels.antennas]
+
+    def _tune_on_one_tick(self, frequency_hz: float) -> None:
+        """Tune again at one time, so that separate oscillators take the same phases at every start."""
+        devices = [device for device in self.devices if device.module.timed_tuning]
+        if not devices:
+            return
+        with attempting("tune the channels together"):
+            time_ns = int(devices[0].handle.getHardwareTime()) + round(_TUNE_AHEAD_S * 1e9)
+            try:
+                for device in devices:
+                    device.handle.setHardwareTime(time_ns, "CMD")
+                for device, *at in self._in_use():
+                    if device in devices:  # the digital mixer would wait for samples to show it the time
+                        device.handle.setFrequency(*at, float(frequency_hz), {"BB": "IGNORE"})
+            finally:
+                for device in devices:
+                    device.handle.setHardwareTime(0, "CMD")
+        time.sleep(_TUNE_AHEAD_S)
+        self._await_locks()
 
     def _wanted(self, device: Device, side: int, channel: int, frequency_hz: float) -> ChannelState:
         settings = self.settings
@@ -186,7 +209,8 @@ class Rig:
 
     def stream_args(self, device: Device) -> dict[str, str]:
         """Return the stream arguments that the device's module needs, overridden by the user's."""
-        return parse_args(device.module.stream_args) | parse_args(self.settings.stream_args)
+        armed = device.module.armed_stream_args if self.tx_channels else ""
+        return parse_args(f"{device.module.stream_args},{armed},{self.settings.stream_args}")
 
     def locks(self) -> Locks:
         """Read the lock sensors. The reference lock is skipped on a radio that uses its own oscillator."""
@@ -202,12 +226,12 @@ class Rig:
                     "lo_locked", side, channel
                 )
                 for device, side, channel in self._in_use()
+                if not (side == RX and self.tx_channels and device.module.shared_oscillator)
             }
         unlocked = next((name for name, locked in (clock | lo).items() if locked is False), None)
         return Locks(_all_locked(clock), _all_locked(lo), unlocked)
 
-    def synchronise(self) -> None:
-        """Wait for the locks and, if there are several devices, set their clocks to a common time."""
+    def _await_locks(self) -> None:
         if unlocked := self.locks().unlocked:
             wait_for(
                 f"{unlocked} to lock",
@@ -215,6 +239,10 @@ class Rig:
                 _LOCK_DEADLINE_S,
                 "Check the 10 MHz cable and its level, radio.clock_source and radio.center_frequency_hz.",
             )
+
+    def synchronise(self) -> None:
+        """Wait for the locks and, if there are several devices, set their clocks to a common time."""
+        self._await_locks()
         if len(self.devices) > 1:
             with attempting("set the radios' clocks"):
                 if (self._time_source or "").lower() == "gpsdo":
@@ -248,6 +276,15 @@ class Rig:
                 self.devices.pop().close()
             except RadioError as error:
                 log.error("%s", error)
+
+
+def _require_muted(device: Device, channel: int, state: ChannelState) -> None:
+    """Refuse a spare transmitter that is not at its lowest gain, as far as whole decibels allow."""
+    if not (state.gain_db or 0.0) < device.lowest_tx_gain_db(channel) + 1:
+        raise RadioError(
+            f"Not transmitting: spare transmit channel {channel} of {device.label} stays at a gain of "
+            f"{state.gain_db:g} dB. Receive on one channel, so that it is not needed."
+        )
 
 
 def _all_locked(sensors: dict[str, bool | None]) -> bool | None:

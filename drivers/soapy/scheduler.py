@@ -31,7 +31,9 @@ class TimedTransmitter(Transmitter):
         self._clock = rig.clock
         self._lead, self._guard = rig.clock.samples_in(rig.settings.lead_s), rig.clock.samples_in(_GUARD_S)
         module = self._device.module
-        closed_length = (self._pulses - 1) * self._interval + len(plan.waveform) + 2 * PAD_SAMPLES
+        closed_length = (
+            (self._pulses - 1) * self._interval + PAD_SAMPLES + len(plan.waveform) + module.tail_samples
+        )
         self._burst = self._train if module.open_burst else self._train[:, :closed_length]
         self._next = 0
         """The first pulse not yet in the burst log."""
@@ -101,7 +103,13 @@ class TimedTransmitter(Transmitter):
         """If the radio does not report late bursts, mark as late those not written before they were due."""
         reports_late = self._device.module.reports_late
         if not (reports_late or (reports_late is None and self._acknowledged is not None)):
-            self._mark_lost([b for b in written if self._tick(b.first) < now + self._guard], TIME_ERROR)
+            late = [burst for burst in written if self._tick(burst.first) < now + self._guard]
+            self._mark_lost(late, TIME_ERROR)
+            if late and self._device.module.open_burst:
+                # If the radio sent it late, an unbroken train would stay late for ever. Leave a gap.
+                self._skip_to(
+                    self._next + (now - self._tick(late[0].first) + self._lead // 2) // self._interval + 1
+                )
 
     def _read_status(self, now: int) -> None:
         """Read the stream's status events, then settle the bursts for which no error can still arrive."""

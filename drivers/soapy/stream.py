@@ -12,12 +12,13 @@ from drivers.soapy.burst_log import SENT, TX_OFF
 from drivers.soapy.cutter import PulseCutter
 from drivers.soapy.device import SIDE, Device
 from drivers.soapy.finder import PulseFinder
+from drivers.soapy.preflight import require_true_stamps
 from drivers.soapy.reader import Reader
 from drivers.soapy.receiver import Joiner, ReceiveThread
 from drivers.soapy.rig import Rig
 from drivers.soapy.scheduler import TimedTransmitter
 from drivers.soapy.transmitter import Keying, Transmitter, UntimedTransmitter
-from drivers.soapy.waiting import Stall, TransmitStall, await_end
+from drivers.soapy.waiting import Stall, TransmitStall, await_end, wait_for
 from dsp.errors import RadioError
 from dsp.pulses import PulseBlock
 
@@ -25,7 +26,7 @@ log = logging.getLogger("fixedbeam")
 
 _BLOCK_S, _BLOCK_BYTES = 0.02, 8e6
 _QUEUE_S, _QUEUE_BYTES = 1.0, 96e6
-_SETTLE_DEADLINE_S = 3.0
+_SETTLE_DEADLINE_S = _CLOCK_DEADLINE_S = 3.0
 
 
 class Stream:
@@ -81,12 +82,18 @@ class Stream:
             kind = TimedTransmitter if rig.timed else UntimedTransmitter
             self.transmitter = kind(rig, stream, self._plan, self._keying)
             _require_started(device, TX, device.handle.activateStream(stream))
+        require_true_stamps(rig, stream)
 
     def _activate(self, receiving: list[tuple[Device, Any]], start_s: float, earlier_origin: int) -> None:
         rig, (first, first_stream) = self._rig, receiving[0]
         timed_start = first.timestamps and first.module.timed_start
         if not timed_start:
             _require_started(first, RX, first.handle.activateStream(first_stream))
+            if first.timestamps:  # a LimeSDR's clock reads 0 until its first samples have arrived
+                remedy = "Check the radio and its link."
+                wait_for(
+                    f"the clock of {first.label} to run", lambda: rig.now() > 0, _CLOCK_DEADLINE_S, remedy
+                )
         self.origin_monotonic_s = time.monotonic()
         if first.timestamps:
             self.origin = rig.now() + rig.clock.samples_in(start_s)

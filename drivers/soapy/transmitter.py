@@ -44,6 +44,9 @@ class Transmitter(threading.Thread, ABC):
         self._interval = plan.interval_samples
         prf_hz = rig.rate_hz / plan.interval_samples
         self._pulses = rig.settings.pulses_per_burst or math.ceil(prf_hz / self._device.module.bursts_per_s)
+        if self._device.module.failed_write:
+            # A write returns the room left in an even buffer. After even writes that is never the odd code.
+            self._pulses += self._pulses * self._interval % 2
         self.train_s = self._pulses / prf_hz
         self._train = _pulse_train(rig, plan, self._pulses)
         self._stopping = threading.Event()
@@ -89,19 +92,21 @@ class Transmitter(threading.Thread, ABC):
 
     def _write(self, samples: Array, time_ns: int | None, *, end: bool) -> int:
         """Write (channel, sample[, 2]) in as many pieces as the radio needs. Return 0 or an error code."""
-        handle, done, count = self._device.handle, 0, samples.shape[1]
-        deadline_s = time.monotonic() + self._rig.settings.lead_s + self.train_s + _WRITE_DEADLINE_S
+        handle, module, done, count = self._device.handle, self._device.module, 0, samples.shape[1]
+        patience_s = self._rig.settings.lead_s + _WRITE_DEADLINE_S
+        deadline_s = time.monotonic() + patience_s + self.train_s
+        timeout_us = int(patience_s * 1e6) if module.timeout_takes_samples else _WRITE_TIMEOUT_US
         while done < count:
             flags = (HAS_TIME if time_ns is not None and not done else 0) | (END_BURST if end else 0)
             overdue = time.monotonic() > deadline_s
             taken: int = handle.writeStream(
-                self._stream, list(samples[:, done:]), count - done, flags, time_ns or 0, _WRITE_TIMEOUT_US
+                self._stream, list(samples[:, done:]), count - done, flags, time_ns or 0, timeout_us
             ).ret
             if taken in (0, TIMEOUT):
-                if overdue or not self._allowed():
+                if overdue or module.timeout_takes_samples or not self._allowed():
                     return TIMEOUT
                 time.sleep(0.001)
-            elif taken < 0 or taken == self._device.module.failed_write != count - done:
+            elif taken < 0 or taken == module.failed_write:
                 return taken
             else:
                 done += taken

@@ -51,6 +51,8 @@ def _arming(config: Config) -> Arming:
         safety.allowed_bands_hz, safety.max_duty_cycle, safety.max_amplitude, safety.max_tx_gain_db
     )
     limits.check_band(radio.center_frequency_hz, waveform.chirp())
+    rate_hz = radio.sample_rate_hz
+    limits.check_spectrum(radio.center_frequency_hz, waveform.chirp().samples(rate_hz), rate_hz)
     limits.check_pulses(waveform.pulse_width_s * waveform.prf_hz, radio.tx_amplitude)
     if radio.tx_gain_db is not None:
         limits.check_gain(radio.tx_gain_db)

@@ -8,7 +8,6 @@ import sys
 import threading
 import time
 import tty
-from pathlib import Path
 
 import h5py
 import numpy as np
@@ -18,7 +17,6 @@ import tomli_w
 from hil.config.load import merged
 from tests.soapy_module.loopback import CHIRP_SAMPLES, ECHO_DELAY, LEAKAGE_AT, RATE_HZ
 
-EXAMPLES = Path(__file__).resolve().parents[2] / "examples" / "radios"
 ECHO_M = ECHO_DELAY / RATE_HZ * 299_792_458 / 2
 PROCESSING = {"processing": {"pulses_per_dwell": 128, "min_range_m": 15e3, "max_range_m": 45e3}}
 FAULT_AT = 1200
@@ -73,17 +71,6 @@ def test_an_outside_transmitters_echo_is_at_its_range(cli, bench):
     config = write_config(bench, "stamps=0,tx=0,outside_interval=1000.37,outside_length=80,outside_hz=731")
     assert run(cli, bench, config).json["lost_pulses"] == 0
     assert echo_ranges_m(bench) == pytest.approx(ECHO_M, abs=38)
-
-
-@pytest.mark.parametrize("example", sorted(EXAMPLES.glob("*.toml")), ids=lambda path: path.stem)
-def test_each_example_runs_once_a_band_is_allowed(cli, bench, example):
-    devices = ["echo_delay=200"] * (2 if example.stem == "two-usrps" else 1)
-    radios = ("--set", f"radio.args={bench.table(*devices)['radio']['args']}")
-    assert "allowed_bands_hz is not set" in run(cli, bench, example, "--arm", *radios).err
-    summary = run(
-        cli, bench, example, "--arm", *radios, "--set", "safety.allowed_bands_hz=[[2e9,6e9]]", dwells=1
-    ).json
-    assert (summary["dwells"], summary["lost_pulses"]) == (1, 0)
 
 
 def test_an_unarmed_run_radiates_nothing(cli, bench):

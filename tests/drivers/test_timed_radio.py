@@ -37,11 +37,7 @@ TRANSMIT_FAULTS = [
     ("underflow=150", "underflow"),
     ("tx_throw=500", "restart"),
 ]
-LIKE = {
-    "uhd": "key=b200,paired=1",
-    "lime": "timed_start=0,clock_restarts=1,acks=0,master_clock=40.001e6,stamps_at_requested_rate=1",
-    "bladerf": "needs_meta=1,paired=1,full_scale=2048,short_writes=4096,burst_padding=4096,reports_late=0",
-}
+LIKE = {"b210": "", "x310": "", "limesdr": "frequencies=0/6e9,master_clock=40.001e6", "bladerf": ""}
 
 
 def assert_survives(bench, radio, cause):
@@ -126,10 +122,10 @@ def test_a_clock_that_leaps_on_one_device_is_caught_and_set_again(bench):
     bench.assert_in_place(sent(read_sent(radio, 100)))
 
 
-@pytest.mark.parametrize("module", LIKE)
+@pytest.mark.parametrize("radio", LIKE)
 @pytest.mark.parametrize(("fault", "cause"), [("slow_write=450", "late burst"), ("stall=200", "restart")])
-def test_known_modules_habits_are_met(bench, module, fault, cause):
-    assert_survives(bench, bench.started(f"{LIKE[module]},{fault}", radio={"module": module}), cause)
+def test_known_modules_habits_are_met(bench, radio, fault, cause):
+    assert_survives(bench, bench.started(f"like={radio},delay=50,{LIKE[radio]},{fault}"), cause)
 
 
 def test_one_late_burst_costs_one_pulse_when_each_has_its_own(bench):

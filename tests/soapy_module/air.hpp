@@ -64,6 +64,17 @@ public:
         writerPatience_ = wallSeconds() + seconds;
     }
 
+    bool waitsForWriter() { return now() >= writerLimit_ && wall_ < writerPatience_; }
+
+    // Take back what has been emitted from `tick` on.
+    void silenceFrom(Tick tick) {
+        while (!emissions.empty() && emissions.back().start >= tick) emissions.pop_back();
+        if (emissions.empty()) return;
+        auto &last = emissions.back();
+        if (last.start + Tick(last.samples->size()) <= tick) return;
+        last.samples = std::make_shared<const Samples>(last.samples->begin(), last.samples->begin() + (tick - last.start));
+    }
+
     void emit(Tick start, Samples samples) {
         // A burst timed just before the clock was set back lies far ahead, and would leave the list unsorted.
         while (!emissions.empty() && emissions.back().start > start) emissions.pop_back();

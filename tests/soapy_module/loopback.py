@@ -40,6 +40,12 @@ class Log:
         assert word == "close", "the device was not released"
         return {key: float(value) for key, value in (pair.split("=") for pair in pairs)}
 
+    @property
+    def state(self):
+        """The bandwidth, automatic gain and transmit gains over their lowest, when receiving last began."""
+        pairs = [line for line in self.lines if line.startswith("receiving")][-1].split()[1:]
+        return {key: float(value) for key, value in (pair.split("=") for pair in pairs)}
+
     def assert_silent(self):
         assert "radiating" not in self.lines
         assert not self.lines or self.totals["radiated"] == 0

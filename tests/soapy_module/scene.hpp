@@ -8,13 +8,13 @@
 
 class Scene {
 public:
-    Scene(const Options &options, size_t channel, bool restarted)
+    Scene(const Options &options, size_t channel, bool restarted, double oscillatorDeg)
         : options_(options), fullScale_(options.number("full_scale", 32768)),
           random_(std::hash<std::string>()(options.text("serial")) + channel) {
         const double delay = options.number("delay", 50) + options.item("delays", channel) +
                              (restarted ? options.number("delay_after_restart") : 0);
         const auto gain = std::polar(std::pow(10, options.item("gains_db", channel) / 20),
-                                     options.item("phases_deg", channel) * M_PI / 180);
+                                     (options.item("phases_deg", channel) + oscillatorDeg) * M_PI / 180);
         paths_ = {{delay, gain * options.item("leakages", channel, options.number("leakage", 0.3))},
                   {delay + options.number("echo_delay", 400), gain * options.number("echo", 0.03)}};
         std::normal_distribution<float> normal(0, options.number("noise", 0.002) * fullScale_ / M_SQRT2 + 1e-9);
@@ -38,7 +38,7 @@ public:
     }
 
     void add(const Emission &emission, Tick first, int16_t *out, size_t count) {
-        if (emission.samples != known_) {
+        if (emission.samples != known_ && !(known_ && *emission.samples == *known_)) {
             known_ = emission.samples;
             for (auto &path : paths_) path.response = delayed(*known_, path);
         }
