@@ -122,7 +122,9 @@ def _judged(records: Complexes, designed: CompressedPulse) -> tuple[float, float
     power, near = np.abs(compressed.mean(axis=0)) ** 2, np.abs(lags) <= length
     widths = lags * designed.bandwidth
     side = near & (np.abs(widths) > MAIN_LOBE_WIDTHS)
-    behind, before = (power[near & (sign * widths > _RINGING_WIDTHS)].sum() for sign in (1, -1))
+    # A filter rings behind the peak too. With one channel, nothing tells that from an echo.
+    ringing = _RINGING_WIDTHS if len(records) > 1 else MAIN_LOBE_WIDTHS
+    behind, before = (power[near & (sign * widths > ringing)].sum() for sign in (1, -1))
     # The median of noise's power is ln 2 of its mean. The pulse's window holds one length of it.
     noise = length * np.median(power[(lags > length // 2) & (lags <= 2 * length)]) / math.log(2)
     unshared = np.sum(np.abs(compressed[0, side] - compressed[-1, side]) ** 2) / 4
