@@ -29,14 +29,16 @@ def linear(radar: Radar = RADAR) -> Pulse:
     return lambda time_s: np.sinc(time_s[..., None] * radar.sample_rate_hz - ticks) @ samples
 
 
-def nonlinear(radar: Radar = RADAR, pedestal: float = 0.12, edge: float = 0.06) -> Pulse:
+def nonlinear(radar: Radar = RADAR, pedestal: float = 0.12, edge: float | None = None) -> Pulse:
     """Return the non-linear chirp, by integrating the time spent at each frequency, and then the phase."""
     frequency_hz = np.linspace(-0.5, 0.5, _POINTS) * radar.bandwidth_hz
     spectrum = pedestal + (1 - pedestal) * np.cos(np.pi * frequency_hz / radar.bandwidth_hz) ** 2
     spent = cumulative_trapezoid(spectrum, initial=0)
     reached_s, even_s = spent / spent[-1] * radar.pulse_width_s, np.linspace(0, radar.pulse_width_s, _POINTS)
     cycles = CubicSpline(reached_s, cumulative_trapezoid(frequency_hz, reached_s, initial=0))
-    envelope = tukey(_POINTS, 2 * edge)
+    envelope = tukey(
+        _POINTS, 2 * (edge or min(0.06, 0.06 * (80 / radar.bandwidth_hz / radar.pulse_width_s) ** 0.5))
+    )
     return lambda time_s: np.interp(time_s, even_s, envelope) * np.exp(2j * np.pi * cycles(time_s))
 
 

@@ -52,8 +52,12 @@ class MatchedFilter:
         lags: LookLags,
         zero_range: float,
         response: ChannelResponse,
+        first_sample: int = 0,
     ) -> Self:
-        """Return the filter for these cells, which undoes each channel's `response`."""
+        """Return the filter for these cells, which undoes each channel's `response`.
+
+        A filter that starts before the echo does reads nothing before `first_sample` there.
+        """
         if isinstance(pulse, str):
             pulse = CompressedPulse.matched(acquisition.waveform, pulse)
         reference = pulse.reference
@@ -65,7 +69,8 @@ class MatchedFilter:
         length = fft.fast_length(
             max(high - low, width * bins.stride, 8 * LANES)
         )  # so a whole number of vectors
-        samples = slice(min(max(low, 0), record - 1), max(min(high, record), 1))
+        read_from = max(low, min(first_sample, low + pulse.lead), 0)
+        samples = slice(min(read_from, record - 1), max(min(high, record), 1))
         origin, hop = low, width
         overlap = high - low - (width - 1) * bins.stride + 2 * _GUARD_SAMPLES
         segment = max(_SEGMENT_SAMPLES, 1 << (6 * (overlap + 2 * lags.margin * bins.stride)).bit_length())

@@ -64,7 +64,9 @@ class RangeSidelobes:
         raw = pulse.energy / pulse.response.sum() * np.sum(np.abs(pulse.reference) ** 2) / pulse.bandwidth
         missed = np.array([pulse.weight_before(recorded[0]), 1 - pulse.weight_before(recorded[1])])
         cut_off = _MARGIN * raw * np.maximum(missed, 0) if pulse.lead else None
-        return replace(still, moving=np.maximum(fast.leak - still.leak, 0), cut_off=cut_off)
+        moving = fast.leak.copy()  # their lengths differ as their main lobes do
+        moving[: len(still.leak)] -= still.leak[: len(moving)]
+        return replace(still, moving=np.maximum(moving, 0), cut_off=cut_off)
 
     def harmless(self, error: float) -> float:
         """Return the power of an echo whose bound stays under half the `error` of a band of noise.

@@ -1,5 +1,6 @@
 """The processing of one configuration and one calibration: CPIs in, a dwell out."""
 
+import math
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -53,8 +54,9 @@ class Chain:
         remedy = "Lower processing.pulses_per_cpi or processing.max_range_m."
         require_at_most(samples, MAX_CPI_SAMPLES, "compressed samples in a CPI", remedy)
         pulse = calibrated_pulse(config, acquisition, calibration)
+        first = _first_sample(config, pulse, bins, calibration.zero_range)
         matched = MatchedFilter.of(
-            acquisition, pulse, bins, looks, calibration.zero_range, calibration.channels
+            acquisition, pulse, bins, looks, calibration.zero_range, calibration.channels, first
         )
         self.edges = cpi_edges(processing.pulses_per_dwell, processing.pulses_per_cpi)
         """Where a dwell's CPIs start and end, in pulses from its start."""
@@ -78,7 +80,7 @@ class Chain:
             covariances = compressed_noise(calibration.noise, matched, looks, acquisition.full_scale)
             if np.all(np.einsum("gaa->g", covariances).real > 0):
                 measured = list(covariances)
-        sidelobes = _range_sidelobes(config, acquisition, pulse, bins, calibration.zero_range)
+        sidelobes = _range_sidelobes(config, acquisition, pulse, bins, calibration.zero_range, first)
         self._stage = DwellStage(config, acquisition, layout, self.plan, pulse, sidelobes, measured, custom)
 
     def sum(self, block: PulseBlock) -> Sums:
@@ -122,14 +124,30 @@ class Chain:
             self._idle.put(integrator)
 
 
+def _first_sample(config: Config, pulse: CompressedPulse, bins: RangeBins, zero_range: float) -> int:
+    """Return the first sample of a record that the filter may read.
+
+    The mismatched filter reaches back into the transmitted pulse. Without the clutter filter, the leakage's
+    sidelobes would then pass for steady echoes behind it.
+    """
+    if config.processing.clutter_filter or bins.lags[0] < len(pulse.waveform):
+        return 0
+    return max(math.ceil(zero_range + bins.lags[0]), 0)
+
+
 def _range_sidelobes(
-    config: Config, acquisition: Acquisition, pulse: CompressedPulse, bins: RangeBins, zero_range: float
+    config: Config,
+    acquisition: Acquisition,
+    pulse: CompressedPulse,
+    bins: RangeBins,
+    zero_range: float,
+    first: int,
 ) -> RangeSidelobes:
     extra_db = config.processing.sidelobe_margin_db
     if config.processing.filter == "matched" and config.waveform.shape == "linear":
         return RangeSidelobes.of(pulse.response, bins.stride, extra_db)
     # Nothing arrives before zero range, so only a record that starts after it lacks anything there.
-    ends = np.array([0 if zero_range < 0 else -np.inf, acquisition.samples_per_pulse])
+    ends = np.array([first if first > zero_range else -np.inf, acquisition.samples_per_pulse])
     recorded, nyquist = ends[:, None] - zero_range - bins.lags, 0.5 / acquisition.interval_samples
     return RangeSidelobes.of_cancelled(pulse, bins.stride, nyquist, recorded, extra_db)
 
