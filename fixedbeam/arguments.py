@@ -38,7 +38,7 @@ def many_paths(name: str, value: object) -> list[Path]:
 def overlay_of(settings: Settings) -> Overlay:
     """Return the settings in a TOML file or a dict of sections, ready to be laid over others."""
     if settings is None or isinstance(settings, Mapping):
-        return Overlay(_plain(settings or {}), Path.cwd())
+        return Overlay.typed(_plain(settings or {}), Path.cwd())
     if not isinstance(settings, str | os.PathLike):
         raise InputError(
             "settings must be the path of a TOML file, or a dict of sections such as "

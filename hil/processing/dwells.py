@@ -86,7 +86,7 @@ class DwellStage:
             look_sidelobes(spread.across, sidelobe_level(self._geometry)),
             int(np.flatnonzero(overlap > _LEAST_OVERLAP).max(initial=-1)) + 1,
         )
-        self._scales = MomentScales(config, self._geometry, layout, plan.bands, acquisition.prf_hz, response)
+        self._scales = MomentScales(config, self._geometry, layout, plan.bands, acquisition, pulse)
         self._correlation = (
             CorrelationStage(config, plan, self._ahead, custom) if channels > 1 or custom else None
         )
