@@ -21,6 +21,16 @@ _LEAKAGE_DB = _LEAKAGE_DBFS - _NOISE_DBFS
 def simulated_radio(config: Config) -> SimulatedRadio:
     """Return a radio that sees the [scene] through the [array]."""
     section, offsets_m = config.scene, config.geometry().offsets_m
+
+    def each(name: str) -> Floats:
+        values: Sequence[float] = getattr(section, name) or np.zeros(len(offsets_m)).tolist()
+        if len(values) != len(offsets_m):
+            raise InputError(
+                f"scene.{name} has {len(values)} values. Give one for each of {len(offsets_m)} channels."
+            )
+        return np.array(values, float)
+
+    apart = config.geometry().is_long or config.array.tx_position_m is not None
     echoes, (noise_dbfs, bits) = SceneEchoes(config), _converter(config)
     leakage_dbfs, tx_noise_dbc = _leakage(config, noise_dbfs)
     usual_deg = config.link.phase_jitter_deg if config.link else 0.0
@@ -30,6 +40,9 @@ def simulated_radio(config: Config) -> SimulatedRadio:
         clouds=echoes.clouds(),
         storms=echoes.storms(),
         leakage_dbfs=leakage_dbfs,
+        tx_offset_m=config.geometry().tx_offset_m,
+        leakage_is_direct=section.leakage_path == "direct" if section.leakage_path else apart,
+        leakage_phases_deg=each("leakage_phases_deg"),
         tx_noise_dbc=tx_noise_dbc,
         gain=antenna_pattern(config).gain,
         emitters=_emitters(config),
@@ -39,14 +52,6 @@ def simulated_radio(config: Config) -> SimulatedRadio:
         ),
     )
     echoes.warn_of_unseen()
-
-    def each(name: str) -> Floats:
-        values: Sequence[float] = getattr(section, name) or np.zeros(len(offsets_m)).tolist()
-        if len(values) != len(offsets_m):
-            raise InputError(
-                f"scene.{name} has {len(values)} values. Give one for each of {len(offsets_m)} channels."
-            )
-        return np.array(values, float)
 
     same = {"crosstalk_db", "dc_dbfs", "drift_deg_s", "drop_probability", "drop_pulses"}
     receiver = ReceiverFaults(
