@@ -36,9 +36,11 @@ def make_terrain(folder: Path) -> np.ndarray:
 
 
 def with_fixedbeam(folder: Path, elevations_deg: list[float]) -> Estimate:
-    """From the files to the classes and blockage of four lobes."""
+    """From the files to the classes, the blockage and the echo strength of four lobes."""
     survey = Survey.of(GRID, ElevationModel([folder]))
-    return estimate(survey, survey.site_height_m + TOWER_M, LOBES, elevations_deg)
+    result = estimate(survey, survey.site_height_m + TOWER_M, LOBES, elevations_deg)
+    _ = result.echo_dbz  # it is computed on first use
+    return result
 
 
 def with_wradlib(mosaic: np.ndarray, altitude_m: float) -> np.ndarray:
@@ -57,14 +59,14 @@ def with_wradlib(mosaic: np.ndarray, altitude_m: float) -> np.ndarray:
         return wradlib.qual.cum_beam_block_frac(wradlib.qual.beam_block_frac(ground_m, xyz[..., 2], radius_m))
 
 
-def best_seconds(jobs: dict[str, Callable[[], object]]) -> dict[str, float]:
-    """The fastest of several turns of each job, taken in rotation so that all meet the same load."""
-    best = dict.fromkeys(jobs, float("inf"))
+def best_seconds(jobs: dict[str, Callable[[], object]]) -> dict[str, np.ndarray]:
+    """The least elapsed and CPU time of each job, run in rotation so that all meet the same load."""
+    best = dict.fromkeys(jobs, np.full(2, np.inf))
     for _ in range(REPEATS):
         for name, job in jobs.items():
-            start = time.perf_counter()
+            start = np.array([time.perf_counter(), time.process_time()])
             job()
-            best[name] = min(best[name], time.perf_counter() - start)
+            best[name] = np.minimum(best[name], [time.perf_counter(), time.process_time()] - start)
     return best
 
 
@@ -82,11 +84,14 @@ def main() -> None:
                 "Fixedbeam, ten elevations": lambda: with_fixedbeam(folder, [k / 10 for k in range(10)]),
             }
         )
-    for job, taken_s in seconds.items():
-        print(f"{job:27}{taken_s:6.3f} s")
     peer_s, one_s, ten_s = seconds.values()
-    print(f"Fixedbeam / wradlib        {one_s / peer_s:6.2f}   (goal: at most 1)")
-    print(f"ten elevations / one       {ten_s / one_s:6.2f}   (goal: under 3)")
+    ratios = {
+        "wradlib / Fixedbeam (goal: 3 or more)": peer_s / one_s,
+        "ten elevations / one (goal: under 3)": ten_s / one_s,
+    }
+    print(f"{'':40}{'elapsed':>8}{'CPU':>8}")
+    for name, (elapsed, cpu) in ({f"{job}, s": taken for job, taken in seconds.items()} | ratios).items():
+        print(f"{name:40}{elapsed:8.3f}{cpu:8.3f}")
     print(
         f"Blockage at 200 km differs by {difference.mean():.4f} on average, {difference.max():.4f} at most."
     )

@@ -14,7 +14,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dsp.arrays import Floats
+from dsp.arrays import Floats, Integers
 from dsp.patterns import Pattern
 from dsp.units import wavelength_m
 from terrain.lobes import Lobe
@@ -23,8 +23,8 @@ DEFAULT_GAMMA_DB = -15.0
 """γ at 10 GHz of farmland (Nathanson, Radar Design Principles) and of woods (Long, Radar Reflectivity of Land
 and Sea), as the `surfacegamma` function of MathWorks tabulates them."""
 DEFAULT_FREQUENCY_HZ = 5.8e9
-WEAKEST_DBZ = -50.0
-"""An echo weaker than this counts as none."""
+WEAKEST_DBZ = -100.0
+"""An echo weaker than this, far under any radar's noise, counts as none."""
 
 _GAMMA_FREQUENCY_HZ = 10e9
 # F.1245 has sidelobes of 39 − 5·log(D/λ) − 25·log φ dBi. With a gain of 7.7 + 20·log(D/λ) dBi and a beamwidth
@@ -39,7 +39,8 @@ _FFT_NOISE = 1e-13  # rounding error, relative to the strongest echo at the same
 class LobePattern(Pattern):
     """A pattern whose every lobe is a Gaussian with the lobe's half-power width and level.
 
-    No antenna is without sidelobes, so a main lobe alone gets the average ones of ITU-R F.1245.
+    No antenna is silent between its lobes, so the average sidelobes of ITU-R F.1245 fill the rest, lowered
+    until they exceed none of the sidelobes that are given.
     """
 
     lobes: tuple[Lobe, ...]
@@ -54,11 +55,14 @@ class LobePattern(Pattern):
         for lobe in self.lobes:
             shape = np.exp2(-((2 * (angle - lobe.offset_deg) / lobe.width_deg) ** 2))
             gain = np.maximum(gain, 10 ** (lobe.level_db / 10) * shape)
-        if len(self.lobes) == 1:
-            widths = np.abs(angle - self.lobes[0].offset_deg) / self.beamwidth_deg
-            skirt = 10 ** ((self.lobes[0].level_db + _SIDELOBES_DB) / 10) * np.maximum(widths, 1) ** -2.5
-            gain = np.maximum(gain, skirt)
-        return gain
+        room_db = (lobe.level_db - self._average_sidelobes_db(lobe.offset_deg) for lobe in self.lobes[1:])
+        between_db = self._average_sidelobes_db(angle) + min([0.0, *map(float, room_db)])
+        return np.maximum(gain, 10 ** (between_db / 10))
+
+    def _average_sidelobes_db(self, angle_deg: ArrayLike) -> Floats:
+        main = self.lobes[0]
+        widths = np.abs(np.subtract(angle_deg, main.offset_deg)) / main.width_deg
+        return np.asarray(main.level_db + _SIDELOBES_DB - 25 * np.log10(np.maximum(widths, 1)))
 
     def grid_deg(self, low_deg: float = -90.0, high_deg: float = 90.0) -> Floats:
         around = [lobe.offset_deg + np.linspace(-3, 3, 121) * lobe.width_deg for lobe in self.lobes]
@@ -102,7 +106,7 @@ class EchoModel:
         frequency_hz: float = DEFAULT_FREQUENCY_HZ,
         gamma_db: float = DEFAULT_GAMMA_DB,
     ) -> Self:
-        """Return the model of a round beam with Gaussian lobes, and average sidelobes if none is given.
+        """Return the model of a round beam with Gaussian lobes, and average sidelobes between them.
 
         Parameters
         ----------
@@ -166,14 +170,13 @@ def ray_reflectivity(model: EchoModel, horizon_deg: Floats, step_m: float, eleva
     return reflectivity
 
 
-def beam_reflectivity(model: EchoModel, reflectivity: Floats, azimuth_deg: Floats, step_deg: float) -> Floats:
+def beam_reflectivity(model: EchoModel, reflectivity: Floats, clockwise: Integers, step_deg: float) -> Floats:
     """Return the mean of the rays' reflectivity under the two-way pattern in azimuth, pointed along each ray.
 
-    A ray stands for the wedge around it. Beyond a sector's edge, the ground is taken to be like that inside.
+    `clockwise` puts the rays in order. Each stands for the wedge around it. Beyond a sector's edge, the
+    ground is taken to be like that inside.
     """
-    rays = len(azimuth_deg)
-    gaps_deg = np.diff(azimuth_deg, prepend=azimuth_deg[-1] - 360)
-    clockwise = np.roll(np.arange(rays), -int(np.argmax(gaps_deg)))  # a sector may span north
+    rays = len(clockwise)
     length = max(min(math.ceil(360 / step_deg - 1e-9), 2 * rays), rays)
     offset_deg = -np.fft.fftfreq(length, 1 / length) * step_deg  # of the ground, from the beam's axis
     left, right = (np.interp(offset_deg + side * step_deg / 2, *model._beam_left) for side in (-1, 1))

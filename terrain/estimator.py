@@ -131,7 +131,7 @@ class Estimate:
         grid, dbz = self.grid, np.empty(self.blockage.shape, np.float32)
         for row in range(len(dbz)):
             rays = self._ray_reflectivity(row)
-            dbz[row] = in_dbz(beam_reflectivity(self.model, rays, grid.azimuth_deg, grid.azimuth_step_deg))
+            dbz[row] = in_dbz(beam_reflectivity(self.model, rays, grid.clockwise, grid.azimuth_step_deg))
         return dbz
 
     def unsmoothed_dbz(self, row: int) -> Floats:

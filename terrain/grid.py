@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pyproj import Geod
 
-from dsp.arrays import Floats
+from dsp.arrays import Floats, Integers
 from dsp.errors import InputError
 from dsp.limits import require_at_most
 
@@ -109,6 +109,13 @@ class Grid:
             0 if self.sector_deg >= 360 else self.boresight_deg - self.rays // 2 * self.azimuth_step_deg
         )
         return np.sort(np.round(first_deg + np.arange(self.rays) * self.azimuth_step_deg, 9) % 360.0)
+
+    @property
+    def clockwise(self) -> Integers:
+        """Return the rays' indices from a sector's left edge to its right, also across north, (azimuth,)."""
+        if self.sector_deg >= 360:
+            return np.arange(self.rays)
+        return np.argsort((self.azimuth_deg - self.boresight_deg + 180) % 360)
 
     @property
     def ground_range_m(self) -> Floats:

@@ -27,6 +27,8 @@ class Heights:
         self._sum_m = np.zeros(len(latitude_deg))
         self._weight = np.zeros(len(latitude_deg), np.float32)
         self._state = np.zeros(len(latitude_deg), np.uint8)
+        self.taken = 0
+        """How often a raster has given or improved a point's height."""
 
     def unsettled(self, points: Integers) -> Integers:
         """Return those of `points` whose height another raster could still improve."""
@@ -34,13 +36,16 @@ class Heights:
 
     def take(self, raster_m: Array, points: Integers, row: Floats, column: Floats) -> None:
         """Interpolate `raster_m` at the `row` and `column` of `points`; pixel centres are whole numbers."""
-        _interpolate(raster_m, points, row, column, self._sum_m, self._weight, self._state)
+        self.taken += _interpolate(raster_m, points, row, column, self._sum_m, self._weight, self._state)
 
     @property
     def height_m(self) -> Floats:
         """Return each point's height above sea level, or NaN where no raster covers it."""
         # In the very corner of a raster, its last pixel has a weight of a quarter.
-        return np.asarray(self._sum_m / np.where(self._weight > 0.249, self._weight, np.nan))
+        height_m, partial = self._sum_m.copy(), np.flatnonzero(self._state < _MEASURED)
+        weight = self._weight[partial]
+        height_m[partial] /= np.where(weight > 0.249, weight, np.nan)
+        return height_m
 
     @property
     def void(self) -> Booleans:
@@ -81,9 +86,19 @@ def _interpolate(
     sum_m: Floats,
     weight: Floats,
     state: Array,
-) -> None:
-    for index, point in enumerate(points):
-        top, left = math.floor(row[index]), math.floor(column[index])
+) -> int:
+    taken = 0
+    for index in range(len(points)):
+        point, top, left = points[index], math.floor(row[index]), math.floor(column[index])
+        if 0 <= top < raster_m.shape[0] - 1 and 0 <= left < raster_m.shape[1] - 1:  # nearly every point
+            a, b = float(raster_m[top, left]), float(raster_m[top, left + 1])
+            c, d = float(raster_m[top + 1, left]), float(raster_m[top + 1, left + 1])
+            if min(a, b, c, d) >= LOWEST_M and max(a, b, c, d) <= HIGHEST_M and not math.isnan(a + b + c + d):
+                down, right = row[index] - top, column[index] - left
+                north_m, south_m = a + right * (b - a), c + right * (d - c)
+                sum_m[point], state[point] = north_m + down * (south_m - north_m), _MEASURED
+                taken += 1
+                continue
         total_m = share = 0.0
         found = _MEASURED
         for y in range(max(top, 0), min(top + 2, raster_m.shape[0])):
@@ -102,5 +117,9 @@ def _interpolate(
             sum_m[point] += total_m
             weight[point] += share
             state[point] = found
+            taken += share > _TRACE
         elif found > state[point] and (found == _MEASURED or share > 0.249):
-            sum_m[point], weight[point], state[point] = total_m, share, found
+            sum_m[point] = total_m / share if found == _MEASURED else total_m
+            weight[point], state[point] = share, found
+            taken += 1
+    return taken

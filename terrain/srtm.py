@@ -2,16 +2,22 @@
 
 import gzip
 import re
+import sys
 import zipfile
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
+from typing import Any
 
 import numpy as np
 
-from dsp.arrays import Array, Integers
+from dsp.arrays import Array, Floats, Integers
 from dsp.errors import InputError
+from dsp.kernels.jit import kernel
 from terrain.heights import Heights
+from terrain.squares import Squares
 
 ENDINGS = (".hgt", ".hgt.gz", ".zip")
 _SIDES = {2 * side**2: side for side in (1201, 3601)}  # by size in bytes
@@ -33,48 +39,87 @@ class Tile:
     south_deg: int
     west_deg: int
     size_bytes: int
+    certain = True  # the format holds nothing but heights in metres
+    doubts = ()
 
     @property
     def spacing_m(self) -> float:
         """Return the distance between the tile's rows."""
         return 111_000 / (_SIDES.get(self.size_bytes, 3601) - 1)
 
-    @property
-    def squares(self) -> list[tuple[int, int]]:
-        """Return the south-west corners of the tile's one-degree square and of those that its edges touch."""
-        return [(self.south_deg + north, self.west_deg + east) for north in (0, 1) for east in (0, 1)]
+    def near(self, squares: Squares) -> Integers:
+        """Return the points in the tile's one-degree square and on its north and east edges."""
+        south, west = self.south_deg, self.west_deg
+        return squares.points([(south, west)], [(south + 1, west), (south, west + 1), (south + 1, west + 1)])
+
+    def locate(self, heights: Heights, points: Integers) -> tuple[Integers, Floats, Floats]:
+        """Return those of `points` that the tile covers, and their degrees from its north and west edges."""
+        points, down_deg, east_deg = points.copy(), np.empty(len(points)), np.empty(len(points))
+        corner = (self.south_deg + 1, self.west_deg)
+        count = _locate(heights.latitude_deg, heights.longitude_deg, *corner, points, down_deg, east_deg)
+        return points[:count], down_deg[:count], east_deg[:count]
 
     def read_into(self, heights: Heights, points: Integers) -> None:
         """Interpolate this tile's heights into `heights`, at those of `points` that it covers."""
-        down_deg = self.south_deg + 1 - heights.latitude_deg[points]
-        east_deg = heights.longitude_deg[points] - self.west_deg
-        east_deg -= 360 * np.rint(east_deg / 360)
-        inside = (down_deg >= 0) & (east_deg <= 1)
-        if inside.any():
+        points, row, column = self.locate(heights, points)
+        if len(points):
             raster_m = self._raster()
-            per_degree = len(raster_m) - 1
-            heights.take(
-                raster_m, points[inside], down_deg[inside] * per_degree, east_deg[inside] * per_degree
-            )
+            row *= len(raster_m) - 1
+            column *= len(raster_m) - 1
+            heights.take(raster_m, points, row, column)
 
     def _raster(self) -> Array:
         try:
-            raw = self._bytes(max(_SIDES) + 1)
+            with self._open() as file:
+                # One sample more than a tile has shows a file that is too long.
+                raw = np.empty(min(self.size_bytes, max(_SIDES)) // 2 + 1, np.uint16)
+                size_bytes = file.readinto(raw.data.cast("B"))
         except _DAMAGE as error:
             raise _damaged(self.path, error) from None
-        if len(raw) not in _SIDES:
+        if size_bytes not in _SIDES:
             raise InputError(
                 f"{self.path} is not a whole SRTM tile, which has {min(_SIDES):,} bytes (3 arc-second) or "
                 f"{max(_SIDES):,} (1 arc-second). Download it again."
             )
-        return np.frombuffer(raw, ">i2").astype(np.int16).reshape(_SIDES[len(raw)], -1)
+        if sys.byteorder == "little":
+            _swap_bytes(raw)
+        return raw[: size_bytes // 2].view(np.int16).reshape(_SIDES[size_bytes], -1)
 
-    def _bytes(self, most: int) -> bytes:
+    @contextmanager
+    def _open(self) -> Iterator[Any]:
         if self.member is not None:
             with zipfile.ZipFile(self.path) as archive, archive.open(self.member) as packed:
-                return packed.read(most)
-        with gzip.open(self.path) if _is_gzip(self.path) else self.path.open("rb") as file:
-            return file.read(most)
+                yield packed
+        else:
+            with gzip.open(self.path) if _is_gzip(self.path) else self.path.open("rb") as file:
+                yield file
+
+
+@kernel
+def _swap_bytes(words: Array) -> None:
+    for index in range(len(words)):
+        words[index] = (words[index] << 8) | (words[index] >> 8)
+
+
+@kernel
+def _locate(
+    latitude_deg: Floats,
+    longitude_deg: Floats,
+    north_deg: int,
+    west_deg: int,
+    points: Integers,
+    down_deg: Floats,
+    east_deg: Floats,
+) -> int:
+    """Move the points that lie in a tile to the front of `points`, with their places, and count them."""
+    count = 0
+    for point in points:
+        down, east = north_deg - latitude_deg[point], longitude_deg[point] - west_deg
+        east -= 360 * np.rint(east / 360)
+        if down >= 0 and east <= 1:
+            points[count], down_deg[count], east_deg[count] = point, down, east
+            count += 1
+    return count
 
 
 def open_tiles(path: Path) -> list[Tile]:
@@ -114,7 +159,8 @@ def _unpacked_size(path: Path) -> int:
         return path.stat().st_size
     with path.open("rb") as file:
         file.seek(-4, 2)
-        return int.from_bytes(file.read(4), "little")
+        stated = int.from_bytes(file.read(4), "little")
+    return stated if stated in _SIDES else max(_SIDES)  # a file of several members states only its last
 
 
 def _damaged(path: Path, error: Exception) -> InputError:

@@ -1,6 +1,6 @@
 """Sections for where the radar stands and the ground around it."""
 
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
@@ -115,6 +115,9 @@ class TerrainSection(Section):
     """dN/dh in N-units a kilometre, instead of `k_factor`."""
     air: Annotated[tuple[AirSection, ...], Field(min_length=2, max_length=2)] | None = None
     """Readings at two heights, instead of `k_factor`."""
+    height_unit: Literal["m", "dm", "cm", "mm", "km", "ft", "us-ft"] | None = None
+    """Unit of height of the GeoTIFF files that state no known one. Default: that of the file's projection,
+    and metres for a file in degrees."""
     missing_as_sea: bool = False
     """Take ground that no elevation file covers as sea level. SRTM has no tiles for open sea."""
     profiles_deg: Annotated[tuple[float, ...], Field(max_length=36)] | None = None

@@ -8,7 +8,7 @@ from dsp.patterns import DishPattern, Pattern
 from dsp.units import wavelength_m
 from hil.config.root import Config
 from hil.processing.model import antenna_pattern
-from recordings.interchange.antenna_patterns import read_pattern
+from recordings.interchange.antenna_patterns import pattern_warnings, read_pattern
 from terrain.echo import EchoModel, LobePattern
 from terrain.lobes import Lobe, dish_lobes, pattern_lobes
 
@@ -25,7 +25,11 @@ def antenna(config: Config) -> tuple[tuple[Lobe, ...], EchoModel]:
         )
         whole = DishPattern(main.width_deg)
     elif terrain.pattern_file is not None:
-        whole = read_pattern(terrain.pattern_file, "elevation")
+        whole = read_pattern(terrain.pattern_file, "elevation", terrain.beamwidth_deg)
+        for warning in pattern_warnings(
+            terrain.pattern_file, "elevation", terrain.beamwidth_deg, "terrain.beamwidth_deg"
+        ):
+            _log.warning("%s", warning)
         main, *sidelobes = pattern_lobes(whole, terrain.sidelobe_count)
     else:
         main = Lobe(0.0, array.elevation_beamwidth_deg or array.beamwidth_deg)
@@ -45,7 +49,7 @@ def _azimuth(config: Config, elevation: Pattern) -> Pattern:
         return _of_width(terrain.azimuth_beamwidth_deg)
     if terrain.pattern_file is not None:
         try:
-            return read_pattern(terrain.pattern_file, "azimuth")
+            return read_pattern(terrain.pattern_file, "azimuth", elevation.beamwidth_deg)
         except InputError as error:
             _log.warning("Taking the beam as round; terrain.azimuth_beamwidth_deg changes that. %s", error)
             return _of_width(elevation.beamwidth_deg)

@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib.colors import LightSource
 from PIL import Image
 from scipy.interpolate import RectBivariateSpline
+from scipy.ndimage import maximum_filter1d
 
 from dsp.arrays import Array, Floats, Integers
 from terrain.classes import MAIN_LOBE
@@ -72,6 +73,17 @@ class MapCanvas:
         """Return the blockage at the elevation in `row`, (y, x) float32; NaN outside the rays."""
         values = self._on_ground(self.result.blockage[row], np.nan)
         return np.append(values, np.float32(np.nan))[self._point_of_pixel]
+
+    def echo_dbz(self, row: int) -> Floats:
+        """Return the echo strength at the elevation in `row`, (y, x) float32; NaN without an echo.
+
+        A pixel that spans several gates shows the strongest.
+        """
+        dbz = self._on_ground(self.result.echo_dbz[row], np.nan)
+        gates = math.ceil(self.pixel_m / self.result.grid.step_m)
+        strongest = maximum_filter1d(np.nan_to_num(dbz, nan=-np.inf), gates, axis=1)
+        strongest[np.isinf(strongest)] = np.nan
+        return np.append(strongest, np.float32(np.nan))[self._point_of_pixel]
 
     def relief(self, model: ElevationModel) -> Array:
         """Return shaded relief lit from the north-west, (y, x, 3) uint8.

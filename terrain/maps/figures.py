@@ -1,7 +1,7 @@
-"""PNG pictures: the classes over shaded relief, and the side profile of a ray."""
+"""PNG pictures: the classes and the echo strength over shaded relief, and the side profile of a ray."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +16,7 @@ from terrain.classes import MAIN_LOBE, SHADOW
 from terrain.dem import ElevationModel
 from terrain.estimator import Estimate
 from terrain.maps.canvas import MapCanvas
-from terrain.maps.legend import describe, entries, lobe_colours, palette
+from terrain.maps.legend import dbz_entries, dbz_palette, dbz_steps, describe, entries, lobe_colours, palette
 from terrain.refraction import beam_height_m
 
 Panel = tuple[MapCanvas, Array]
@@ -38,10 +38,28 @@ def draw_map(path: Path, panels: Sequence[Panel], row: int, name: str) -> None:
     """Write a PNG map of the echo classes at the elevation in `row`."""
     result = panels[0][0].result
     figure = _figure(result, f"{name}: ground echoes at {result.elevations_deg[row]:g}° elevation", 8.0)
+    _draw_panels(figure, panels, lambda canvas: palette(len(result.lobes))[canvas.classes(row)])
+    save(figure, path, _patches(entries(result)))
+
+
+def draw_echo_map(path: Path, panels: Sequence[Panel], row: int, name: str) -> None:
+    """Write a PNG map of the echo strength at the elevation in `row`."""
+    result = panels[0][0].result
+    title = (
+        f"{name}: predicted strength of ground echoes at {result.elevations_deg[row]:g}° elevation, "
+        f"{result.model.frequency_hz / 1e9:.3g} GHz, γ = {result.model.gamma_db:g} dB"
+    )
+    figure = _figure(result, title, 8.0)
+    _draw_panels(figure, panels, lambda canvas: dbz_palette()[dbz_steps(canvas.echo_dbz(row))])
+    save(figure, path, _patches(dbz_entries()))
+
+
+def _draw_panels(figure: Figure, panels: Sequence[Panel], overlay: Callable[[MapCanvas], Array]) -> None:
+    result = panels[0][0].result
     for column, (canvas, relief) in enumerate(panels, 1):
         axes = figure.add_subplot(1, len(panels), column)
         extent = (canvas.west_deg, canvas.east_deg, canvas.south_deg, canvas.north_deg)
-        for image in (relief, palette(len(result.lobes))[canvas.classes(row)]):
+        for image in (relief, overlay(canvas)):
             axes.imshow(image, extent=extent, aspect=canvas.aspect)
         for label, latitude, longitude in canvas.rings():
             axes.plot(longitude, latitude, color="#333333", linewidth=0.6, linestyle=":")
@@ -51,7 +69,6 @@ def draw_map(path: Path, panels: Sequence[Panel], row: int, name: str) -> None:
         axes.set(xlim=extent[:2], ylim=extent[2:], xlabel="Longitude (°)", ylabel="Latitude (°)")
         axes.ticklabel_format(useOffset=False)
         axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
-    _save(figure, path, _patches(result))
 
 
 def draw_profile(path: Path, result: Estimate, row: int, ray: int, name: str) -> None:
@@ -62,8 +79,10 @@ def draw_profile(path: Path, result: Estimate, row: int, ray: int, name: str) ->
     for panel, reach_m in enumerate((grid.range_m[-1], _near_m(result)), 1):
         _profile(figure.add_subplot(2, 1, panel), result, row, ray, int(reach_m / grid.step_m + 1.5))
     figure.axes[-1].set_xlabel("Distance along the ground (km)")
-    _save(
-        figure, path, [*_patches(result)[SHADOW:], Patch(label="Blocked part of the main lobe", **_BLOCKED)]
+    save(
+        figure,
+        path,
+        [*_patches(entries(result)[SHADOW:]), Patch(label="Blocked part of the main lobe", **_BLOCKED)],
     )
 
 
@@ -114,11 +133,12 @@ def _figure(result: Estimate, title: str, height_in: float) -> Figure:
     return figure
 
 
-def _patches(result: Estimate) -> list[Patch]:
-    return [Patch(facecolor=colour, edgecolor="#555555", label=label) for label, colour in entries(result)]
+def _patches(legend: Sequence[tuple[str, str]]) -> list[Patch]:
+    return [Patch(facecolor=colour, edgecolor="#555555", label=label) for label, colour in legend]
 
 
-def _save(figure: Figure, path: Path, legend: list[Patch]) -> None:
+def save(figure: Figure, path: Path, legend: list[Patch]) -> None:
+    """Write a figure as a PNG, with a legend under it."""
     figure.legend(handles=legend[:_LEGEND_ENTRIES], loc="outside lower center", ncols=6, frameon=False)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in a script that the font lacks

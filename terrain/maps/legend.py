@@ -1,15 +1,19 @@
-"""The colour and the label of each class."""
+"""The colour and the label of each class, and of each step of echo strength."""
 
-from itertools import cycle, islice
+from itertools import cycle, islice, pairwise
 
 import numpy as np
+from matplotlib import colormaps
 
-from dsp.arrays import Array
+from dsp.arrays import Array, Floats
 from terrain.classes import CLEAR, MAIN_LOBE, SHADOW
 from terrain.estimator import Estimate
 
 OUTSIDE = 255
 """The code of a pixel that no ray reaches."""
+
+DBZ_COLOURS = colormaps["inferno_r"]
+_DBZ_STEPS = range(-20, 61, 10)
 
 _MAIN = "#e8190f"
 _SIDELOBES = ("#12a83a", "#1f4bff", "#00d0dc", "#d633d6", "#ffa200", "#8a5a2b")  # the first three: Souza's
@@ -37,6 +41,29 @@ def entries(result: Estimate) -> list[tuple[str, str]]:
     labels = ["Clear", "Shadow", "Main-lobe echo", *sidelobes]
     colours = palette(len(result.lobes))
     return [(label, "#" + colours[code].tobytes().hex()) for code, label in enumerate(labels)]
+
+
+def dbz_steps(dbz: Floats) -> Array:
+    """Return the code of each echo's step in `dbz_palette`, as uint8; 0 under the lowest and for NaN."""
+    return np.digitize(np.nan_to_num(dbz, nan=-np.inf), _DBZ_STEPS).astype(np.uint8)
+
+
+def dbz_palette() -> Array:
+    """Return the RGBA colour of every code of `dbz_steps`, (256, 4) uint8."""
+    table = np.zeros((256, 4), np.uint8)
+    table[1 : len(_DBZ_STEPS) + 1] = DBZ_COLOURS(np.linspace(0.08, 0.95, len(_DBZ_STEPS)), bytes=True)
+    return table
+
+
+def dbz_entries() -> list[tuple[str, str]]:
+    """Return the label and the colour (#rrggbbaa) of each step of echo strength."""
+    labels = [f"{low} to {high} dBZ" for low, high in pairwise(_DBZ_STEPS)] + [
+        f"{_DBZ_STEPS[-1]} dBZ or more"
+    ]
+    return [
+        (label, "#" + colour.tobytes().hex())
+        for label, colour in zip(labels, dbz_palette()[1:], strict=False)
+    ]
 
 
 def describe(result: Estimate) -> str:

@@ -14,14 +14,14 @@ from PIL import Image
 from dsp.arrays import Array, Floats
 from terrain.dem import ElevationModel
 from terrain.maps.canvas import MapCanvas, indexed_png
-from terrain.maps.legend import describe, entries, palette
+from terrain.maps.legend import dbz_entries, dbz_palette, dbz_steps, describe, entries, palette
 
 _RELIEF_PIXELS = 1200
 _BLOCKAGE_STEPS = (0.01, 0.1, 0.25, 0.5, 0.75, 0.99)
 
 
 def write_html(path: Path, canvas: MapCanvas, model: ElevationModel, name: str) -> None:
-    """Write an HTML map to pan and zoom, with the echoes and the blockage at each elevation."""
+    """Write an HTML map to pan and zoom, with the echoes, their strength and the blockage by elevation."""
     result = canvas.result
     backdrop = MapCanvas(result, canvas.reach_m, min(_RELIEF_PIXELS, canvas.pixels))
     relief = io.BytesIO()
@@ -33,7 +33,9 @@ def write_html(path: Path, canvas: MapCanvas, model: ElevationModel, name: str) 
         "rings": [(label, _world(*ring).round(9).tolist()) for label, *ring in canvas.rings()],
         "relief": _picture(backdrop, "jpeg", relief.getvalue()),
         "layers": [
-            layer(canvas, row) for layer in (_echoes, _blockage) for row in range(len(result.elevations_deg))
+            layer(canvas, row)
+            for layer in (_echoes, _blockage, _strength)
+            for row in range(len(result.elevations_deg))
         ],
     }
     folder = files("terrain.maps")
@@ -64,6 +66,12 @@ def _blockage(canvas: MapCanvas, row: int) -> dict[str, object]:
     png = indexed_png(_in_mercator(canvas, steps), colours)
     label = f"Blockage, {canvas.result.elevations_deg[row]:g}°"
     return {"label": label, "legend": legend, **_picture(canvas, "png", png)}
+
+
+def _strength(canvas: MapCanvas, row: int) -> dict[str, object]:
+    png = indexed_png(_in_mercator(canvas, dbz_steps(canvas.echo_dbz(row))), dbz_palette())
+    label = f"Echo strength, {canvas.result.elevations_deg[row]:g}°"
+    return {"label": label, "legend": dbz_entries(), **_picture(canvas, "png", png)}
 
 
 def _world(latitude_deg: ArrayLike, longitude_deg: ArrayLike) -> Floats:

@@ -62,6 +62,7 @@ def out(tmp_path_factory, write_config, hill):
 
 def test_the_files(out):
     kinds = ("map_{}deg.png", "profile_{}deg_az53.png", "classes_{}deg.tif", "blockage_{}deg.tif")
+    kinds += ("echo_{}deg.png", "echo_{}deg.tif")
     assert {path.name for path in out.iterdir()} == {
         *("terrain.nc", "terrain.html", "terrain.kmz", "ranking.csv", "horizon.csv"),
         *(kind.format(elevation) for kind in kinds for elevation in (0.6, 5)),
@@ -97,17 +98,33 @@ def test_geotiffs_lie_in_the_right_place(out):
         assert classes.colormap(1)[2] == RED
 
 
+def test_the_echos_strength_is_stored_and_mapped(out):
+    with xarray.open_dataset(out / "terrain.nc") as data, rasterio.open(out / "echo_0.6deg.tif") as tiff:
+        assert (data.echo_dbz.dims, data.echo_dbz.units) == (data.blockage.dims, "dBZ")
+        assert data.elevation_files.endswith("hill.tif")
+        ray = data.echo_dbz.sel(elevation_deg=0.6, azimuth_deg=53)
+        # The hill stops the whole beam: γ·λ⁴ / (π⁵·|K|²·Δr) with γ = -16.2 dB at 5.8 GHz and Δr = 90 m.
+        assert 10 * np.log10((10 ** (ray / 10)).sum()) == pytest.approx(68.3, abs=0.1)
+        assert ray.sel(range_m=slice(5500, None)).max() < -30
+        face, shadow = np.ravel(list(tiff.sample([place(53, 4230), place(53, 8000)])))
+        assert face == pytest.approx(ray.sel(range_m=4230))
+        assert not shadow > -30
+
+
 def test_kmz(out):
     with zipfile.ZipFile(out / "terrain.kmz") as archive:
         assert archive.namelist()[0] == "doc.kml"
         kml = ElementTree.fromstring(archive.read("doc.kml"))
-        first, second = kml.findall(".//{*}GroundOverlay")
-        png = archive.read(first.findtext(".//{*}href"))
+        first, second, strength, _ = kml.findall(".//{*}GroundOverlay")
+        png, strength_png = (archive.read(overlay.findtext(".//{*}href")) for overlay in (first, strength))
     assert kml.findtext(".//{*}Placemark/{*}name") == NAME
     assert second.findtext("{*}name") == "5°"
     box = [float(first.findtext(".//{*}" + side)) for side in ("west", "north", "east", "south")]
     for azimuth_deg, range_m, _, colour in PLACES:
         assert colour_at(png, box, *place(azimuth_deg, range_m)) == colour
+    face, shadow = (colour_at(strength_png, box, *place(53, range_m)) for range_m in (4250, 8000))
+    assert f'#{bytes(face[:3]).hex()}">■</span> 60 dBZ or more' in kml.findtext(".//{*}description")
+    assert shadow[3] == 0
 
 
 def test_html_holds_all_it_shows(out):
@@ -120,6 +137,8 @@ def test_html_holds_all_it_shows(out):
         "Echoes, 5°",
         "Blockage, 0.6°",
         "Blockage, 5°",
+        "Echo strength, 0.6°",
+        "Echo strength, 5°",
     ]
     mercator = Transformer.from_crs("EPSG:4326", "EPSG:3857", always_xy=True)
 
@@ -127,11 +146,13 @@ def test_html_holds_all_it_shows(out):
         x, y = np.array(mercator.transform(*place(azimuth_deg, range_m))) / (2 * np.pi * 6378137)
         return colour_at(base64.b64decode(layer["url"].partition(",")[2]), layer["box"], 0.5 + x, 0.5 - y)
 
-    echoes, _, blockage, _ = data["layers"]
+    echoes, _, blockage, _, strength, _ = data["layers"]
     for azimuth_deg, range_m, _, colour in PLACES:
         assert shown(echoes, azimuth_deg, range_m) == colour
     assert "#" + bytes(shown(blockage, 53, 8000)).hex() == dict(blockage["legend"])["99% of the beam or more"]
     assert shown(blockage, 37, 8000)[3] == 0
+    assert "#" + bytes(shown(strength, 53, 4250)).hex() == dict(strength["legend"])["60 dBZ or more"]
+    assert shown(strength, 53, 8000)[3] == 0
 
 
 @pytest.mark.parametrize("kind", ["map_{}deg.png", "profile_{}deg_az53.png"])
