@@ -1,10 +1,12 @@
 """UTC and position from a GPS receiver or GPSDO that speaks NMEA."""
 
 import logging
+import math
 import re
+import termios
 import threading
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
@@ -20,6 +22,10 @@ _LONGEST_SENTENCE = 160
 _POLL_S = 0.1
 _RETRY_S = 0.5
 _SILENCE_S = 10.0
+_WEEK_COUNTER = timedelta(weeks=1024)  # the navigation message counts weeks in ten bits
+_NEAR = timedelta(seconds=10)
+_FAR = timedelta(days=1)
+_ROLLOVER_MARGIN = timedelta(days=30)
 
 
 @dataclass(frozen=True)
@@ -32,11 +38,36 @@ class Fix:
     altitude_m: float | None
     satellites: int | None
     received_monotonic_s: float
+    credible: bool = True
+    """Whether `utc` may be used as the time."""
 
     @property
     def age_s(self) -> float:
         """Return the time since the fix arrived."""
         return time.monotonic() - self.received_monotonic_s
+
+
+def checked(fix: Fix, now: datetime) -> tuple[Fix, str | None]:
+    """Return a fix as far as it can be believed beside the computer's time, and the warning that it needs.
+
+    A computer without a battery starts in the past, and so does a receiver whose week counter has rolled
+    over. So of two dates far apart, the later is believed.
+    """
+    behind = now - fix.utc
+    if abs(behind) <= _NEAR:
+        return fix, None
+    dates = f"The GPS says {fix.utc:%Y-%m-%d %H:%M:%S} UTC, and this computer {now:%Y-%m-%d %H:%M:%S}."
+    rollovers = round(behind / _WEEK_COUNTER)
+    if rollovers > 0 and abs(behind - rollovers * _WEEK_COUNTER) <= _ROLLOVER_MARGIN:
+        return replace(fix, utc=fix.utc + rollovers * _WEEK_COUNTER), (
+            f"{dates} That is a GPS week rollover, so {rollovers * 1024} weeks are added to the GPS's date. "
+            "Update the receiver's firmware."
+        )
+    if behind > _FAR:
+        return replace(fix, credible=False), (
+            f"{dates} The GPS's date is not trusted: times come from the computer. Check both clocks."
+        )
+    return fix, f"{dates} Times come from the GPS. Set the computer's clock, or check the receiver."
 
 
 class NmeaDecoder:
@@ -106,7 +137,7 @@ class Gps:
             raise InputError(f"gps.port = {port}: {error}. Name a port such as /dev/ttyACM0.") from None
         self._name = port
         self._fix: Fix | None = None
-        self._warned = False
+        self._warned, self._doubted_offset_s = False, math.nan
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._run, name="gps", daemon=True)
         self._thread.start()
@@ -130,7 +161,7 @@ class Gps:
             try:
                 with self._port:
                     self._listen()
-            except (OSError, ValueError) as error:
+            except (OSError, ValueError, termios.error) as error:  # pyserial lets the last one through
                 if not self._warned:
                     log.warning("No GPS on %s: %s. Trying again in the background.", self._name, error)
                 self._warned = True
@@ -144,7 +175,13 @@ class Gps:
                 heard_s = time.monotonic()
             elif time.monotonic() - heard_s > _SILENCE_S:
                 raise TimeoutError(f"it has been silent for {_SILENCE_S:g} s")
-            for fix in decoder.feed(data):
+            for received in decoder.feed(data):
                 if self._warned:
                     log.info("The GPS on %s has a fix.", self._name)
+                fix, doubt = checked(received, datetime.now(UTC))
+                # Said again only if the receiver's date jumps, as it does when a rollover comes during a run.
+                offset_s = received.utc.timestamp() - time.time()
+                if doubt and not abs(offset_s - self._doubted_offset_s) < _FAR.total_seconds():
+                    log.warning("%s", doubt)
+                    self._doubted_offset_s = offset_s
                 self._fix, self._warned = fix, False

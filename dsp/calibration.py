@@ -1,19 +1,29 @@
 """Measuring zero range and the differences between channels, from an echo that stands still."""
 
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 
-from dsp.arrays import Complexes, Floats
-from dsp.chirp import reference_pulse
+from dsp.arrays import Complexes, Floats, Integers
+from dsp.chirp import peak_sidelobe, point_response, reference_pulse
 from dsp.errors import CalibrationError
 from dsp.fft import fast_length
 from dsp.units import SPEED_OF_LIGHT_M_S, decibels
 
 MIN_SNR_DB = 15.0
 """Of the reference after compression and averaging. Noise alone peaks near 11 dB."""
-_STRONG_DB = 15.0  # a peak this close to the strongest is no sidelobe of it
+STRONG_DB = 15.0
+"""A peak this close to the strongest is no sidelobe of it."""
+_OVER_SIDELOBES = 4.0
+_LEAST_LIKENESS = 0.7
+_FEWEST_OWN_SAMPLES = 4
+_MOST_CANDIDATES = 32
+_LEAST_PEAK_SHARE = 0.25
+_MAIN_LOBE = 0.02  # of the peak's power
 _SHAPE_SAMPLES = 8
 
 
@@ -75,8 +85,8 @@ class MeanPulse:
         dc = np.median(mean.real, axis=1) + 1j * np.median(mean.imag, axis=1)
         if mean.shape[1] < 3 * self._lead:
             dc *= 0  # the median would be the pulse's
-        reference = np.fft.fft(reference_pulse(waveform, "hamming"), length)
-        self._spectra = np.fft.fft(mean - dc[:, None], length) * reference.conj()
+        self._waveform, self._raw = waveform, np.fft.fft(mean - dc[:, None], length)
+        self._spectra = self._raw * np.fft.fft(reference_pulse(waveform, "auto"), length).conj()
         self._cycles = np.fft.fftfreq(length)
         # Lags from −lead on, so that a pulse at the very start of the record is a peak like any other.
         echoes = np.roll(np.fft.ifft(self._spectra), self._lead, axis=1)
@@ -89,13 +99,73 @@ class MeanPulse:
         return np.asarray(np.exp(2j * np.pi * turns) @ self._spectra[channel] / len(self._cycles))
 
     def earliest(self, channel: int) -> float:
-        """Return the sample of the first strong peak: the leakage, where there is any."""
+        """Return the sample of the leakage, where there is any.
+
+        That is the first strong peak, unless a weaker copy of the chirp plainly comes before it.
+        """
         power = self._power[channel]
-        strong = max(power.max() * 10 ** (-_STRONG_DB / 10), self._floor[channel] * 10 ** (MIN_SNR_DB / 10))
-        index = int(np.argmax(power >= min(strong, power.max())))
-        while index + 1 < len(power) and power[index + 1] > power[index]:
-            index += 1
-        return self._refined(channel, index - self._lead)
+        strong = max(power.max() * 10 ** (-STRONG_DB / 10), self._floor[channel] * 10 ** (MIN_SNR_DB / 10))
+        top = int(power.argmax())
+        peaks = self._peaks(channel, strong, top)[:_MOST_CANDIDATES].tolist()
+        index = next((at for at in peaks if self._has_samples(channel, at, top)), top)
+        first = self._refined(channel, index - self._lead)
+        weaker = (start for start in self._before(channel, index) if self._begins(channel, start, first))
+        return next(weaker, first)
+
+    def top_power(self, channel: int) -> float:
+        """Return the power of the highest peak."""
+        return float(self._power[channel].max())
+
+    def is_one_pulse(self, channel: int, sample: float) -> bool:
+        """Return whether a peak stands apart, as a copy of the chirp does and spread-out ground does not."""
+        at, floor = max(round(sample) + self._lead, 0), self._floor[channel]
+        over = self._power[channel, at : at + self._lead] - floor
+        falling = self._response[self._lead - 1 :]
+        own, reach = over[:1].sum() * falling.sum(), int(np.argmax(falling < _MAIN_LOBE))
+        if len(over) and (top := int(over.argmax())) > reach:  # one strong echo close by is no spread
+            over[top - reach : top + reach + 1] = 0
+        return bool(own >= _LEAST_PEAK_SHARE * (over.sum() - 4 * floor * math.sqrt(2 * self._lead)))
+
+    @cached_property
+    def _response(self) -> Floats:
+        return point_response(self._waveform, "auto")
+
+    def _peaks(self, channel: int, least: float, stop: int) -> Integers:
+        """Return the indices before `stop` of the peaks that reach this power."""
+        power = self._power[channel, : stop + 1]
+        inner = power[1:-1]
+        return np.flatnonzero((inner > power[:-2]) & (inner >= power[2:]) & (inner >= least)) + 1
+
+    def _before(self, channel: int, index: int) -> Iterator[float]:
+        """Yield the earlier peaks that are over the noise and over the later ones' designed sidelobes."""
+        power = self._power[channel]
+        found = self._peaks(channel, self._floor[channel] * 10 ** ((MIN_SNR_DB + 3) / 10), index)
+        if len(found := found[found >= self._lead]):
+            later = np.array([power[at : at + self._lead].max() for at in found])
+            found = found[power[found] > _OVER_SIDELOBES * peak_sidelobe(self._response) * later]
+        return (self._refined(channel, at - self._lead) for at in found[:_MOST_CANDIDATES].tolist())
+
+    def _head(self, channel: int, start: float, later: float) -> tuple[Complexes, Complexes]:
+        """Return the samples from `start` until a `later` pulse begins, and as many of the chirp."""
+        count = max(min(self._lead, math.floor(later - start) - 1), 0)
+        heard = np.fft.ifft(self._raw[channel] * np.exp(2j * np.pi * self._cycles * start))
+        return heard[:count], self._waveform[:count]
+
+    def _has_samples(self, channel: int, index: int, later: int) -> bool:
+        """Return whether a peak may have samples of its own. A cut chirp's high sidelobes have none."""
+        heard, own = self._head(channel, index - self._lead, later - self._lead)
+        if len(own) < _FEWEST_OWN_SAMPLES:
+            return True
+        return bool(np.vdot(heard, heard).real > self._power[channel, index] * np.vdot(own, own).real / 4)
+
+    def _begins(self, channel: int, start: float, later: float) -> bool:
+        """Return whether the samples before a `later` pulse hold a chirp that begins at `start`."""
+        heard, own = self._head(channel, start, later)
+        if len(own) < _FEWEST_OWN_SAMPLES:
+            return False
+        energy, product = np.vdot(own, own).real, abs(np.vdot(own, heard))
+        alike = product**2 > _LEAST_LIKENESS * energy * np.vdot(heard, heard).real
+        return bool(alike and product > energy * abs(self.at(channel, start)) / 2)
 
     def strongest(self, channel: int, sample: float, reach: float) -> float:
         """Return the sample of the highest peak within `reach` of `sample`."""

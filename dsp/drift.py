@@ -1,29 +1,90 @@
-"""How far the channels' phases have moved since they were calibrated, as the leakage shows it."""
+"""How far the leakage has moved since the calibration, in phase and in delay."""
 
 import math
 
 import numpy as np
 
-from dsp.arrays import Array
-from dsp.calibration import ChannelResponse, MeanPulse
+from dsp.arrays import Array, Complexes, Floats
+from dsp.calibration import MIN_SNR_DB, ChannelResponse, MeanPulse
+from dsp.chirp import reference_pulse
 from dsp.errors import CalibrationError
 from dsp.pulses import Acquisition, as_complex
 
-_PULSES = 32
+_GATE_SNR = 1000.0
+_GATE_LAGS = np.arange(-3, 4)
+_GATE_SPACING = 0.6  # in 1 / bandwidth
+_GATE_MISFIT = 0.01  # what a shift of about 0.08 / bandwidth gives
+_LEAST_MOVE = 0.15  # in 1 / bandwidth: a seventh of the range resolution
+_DELAY_NOISE = 0.6  # σ of a tapered pulse's delay, in 1 / bandwidth, times √SNR
+_SAME_PULSE_DB = 10.0
 
 
-def leakage_drift_deg(
-    iq: Array, acquisition: Acquisition, zero_range: float, leakage: ChannelResponse
-) -> float | None:
+def leakage_drift_deg(pulse: MeanPulse, starts: Floats, leakage: ChannelResponse) -> float | None:
     """Return the largest change of a channel's phase in the leakage, or None if no leakage stands out.
 
-    `iq` is raw, (pulse, channel, sample[, 2]). `zero_range` and `leakage` are those of the calibration.
+    `starts` and `leakage` are those of the calibration.
     """
-    starts = zero_range + leakage.delay_samples
-    stop = math.ceil(max(starts.max(), 0)) + 4 * len(acquisition.waveform) + 64
-    mean = as_complex(iq[:_PULSES, :, :stop], acquisition.full_scale).mean(axis=0)
     try:
-        now = MeanPulse(mean, acquisition.waveform).reference(starts).response
+        now = pulse.reference(starts).response
     except CalibrationError:
         return None
     return float(np.abs((now / leakage).phase_deg).max())
+
+
+class DelayMonitor:
+    """The leakage's place in each channel that hears it, with a quick test and a thorough one for a move."""
+
+    def __init__(self, mean: Complexes, averaged: int, acquisition: Acquisition, bandwidth_hz: float) -> None:
+        """Start from the `mean` of so many `averaged` pulses, in whose first channel leakage stands out."""
+        self._acquisition, self._cell = acquisition, acquisition.sample_rate_hz / bandwidth_hz
+        pulse = MeanPulse(mean, acquisition.waveform)
+        self.starts = np.array([pulse.earliest(channel) for channel in range(len(mean))])
+        snr_db = np.array([pulse.snr_db(channel, start) for channel, start in enumerate(self.starts)])
+        self._channels = np.flatnonzero(snr_db >= MIN_SNR_DB).tolist()
+        self._snr = 10 ** (snr_db / 10)
+        self._amplitude = [abs(pulse.at(channel, start)) for channel, start in enumerate(self.starts)]
+        weakest = float(self._snr[self._channels].min())
+        self.pulses = min(math.ceil(averaged * _GATE_SNR / weakest), averaged)
+        """How many pulses a test needs."""
+        self._misfit = _GATE_MISFIT + 10 * averaged / (weakest * self.pulses)
+        self._taps = reference_pulse(acquisition.waveform, "auto").conj().astype(np.complex64)
+        self._lags = _GATE_LAGS * max(1, round(_GATE_SPACING * self._cell))
+        self.stop = math.ceil(self.starts[self._channels].max()) + int(self._lags[-1]) + len(self._taps) + 1
+        """The quick test needs only the samples before this."""
+        self._shape = self._gate(mean)
+
+    def unchanged(self, iq: Array) -> bool:
+        """Return whether the compressed leakage in raw pulses looks as it did. This takes microseconds."""
+        now = self._gate(as_complex(iq[:, :, : self.stop], self._acquisition.full_scale).mean(axis=0))
+        power, before = (np.sum(np.abs(shape) ** 2, axis=1) for shape in (now, self._shape))
+        alike = np.abs(np.sum(now * self._shape.conj(), axis=1)) ** 2 > (1 - self._misfit) * power * before
+        return bool(np.all(alike & (power > before / 4)))
+
+    def moves(self, mean: Complexes) -> Floats:
+        """Return by how many samples the leakage in a mean pulse has moved in each channel.
+
+        That is 0 where the move is within the limit or the noise, and NaN where the leakage has gone.
+        """
+        pulse, moves = MeanPulse(mean, self._acquisition.waveform), np.zeros(len(mean))
+        for channel in self._channels:
+            start = pulse.earliest(channel)
+            move, snr_db = start - self.starts[channel], pulse.snr_db(channel, start)
+            # Without the leakage, the first peak is some echo, which is told by its strength.
+            weaker = abs(pulse.at(channel, start)) < self._amplitude[channel] * 10 ** (-_SAME_PULSE_DB / 20)
+            if not snr_db >= MIN_SNR_DB - 3 or (weaker and abs(move) > self._cell):
+                moves[channel] = np.nan
+                continue
+            scatter = _DELAY_NOISE * math.sqrt(10 ** (-snr_db / 10) + 1 / self._snr[channel])
+            moves[channel] = move if abs(move) > self._cell * max(_LEAST_MOVE, 5 * scatter) else 0
+        if not moves.any():
+            self._shape = self._gate(mean)
+        return moves
+
+    def _gate(self, mean: Complexes) -> Complexes:
+        """Return the compressed pulse at some lags around the leakage, (channel, lag)."""
+        shape = np.zeros((len(self._channels), len(self._lags)), complex)
+        for row, channel in enumerate(self._channels):
+            for column, first in enumerate((round(self.starts[channel]) + self._lags).tolist()):
+                heard = mean[channel, max(first, 0) : max(first + len(self._taps), 0)]
+                shape[row, column] = heard @ self._taps[max(-first, 0) :][: len(heard)]
+        return shape

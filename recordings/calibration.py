@@ -1,8 +1,9 @@
 """A calibration, as captures carry it and as `calibrate` saves it."""
 
 import json
+import math
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any, Self
 
@@ -11,6 +12,7 @@ import numpy as np
 from dsp.arrays import Complexes
 from dsp.calibration import ChannelResponse
 from dsp.errors import InputError
+from dsp.measured_pulse import MeasuredPulse
 from recordings.formats import CALIBRATION
 from recordings.output import whole_file
 from recordings.text import read_text
@@ -26,7 +28,7 @@ class Calibration:
     """Where the zero range came from: measured, given, file or unknown."""
     channels: ChannelResponse
     source: str
-    """What the channels were matched on: leakage, splitter, target or none."""
+    """What the channels were matched on: leakage, splitter, target, field or none."""
     utc_s: float
     leakage: ChannelResponse | None = None
     """The leakage at calibration, against which the channels' drift is measured."""
@@ -40,10 +42,39 @@ class Calibration:
     """The radio's settings for which the calibration holds."""
     notes: tuple[str, ...] = ()
     """Messages that say what could not be calibrated."""
+    faults: tuple[str, ...] = ()
+    """Those of the notes that make a run fail."""
+    phased: bool = False
+    """Whether the channels' phases were measured, rather than assumed."""
+    phase_error_deg: float | None = None
+    """A field calibration's standard error in its worst channel."""
+    echo_cells: int | None = None
+    """The range cells that a field calibration used."""
+    slip_samples: float = 0.0
+    """How far the leakage has moved since the run began, by which a given zero range has been moved too."""
+    pulse: MeasuredPulse | None = None
+    """The transmitted pulse as the leakage showed it, if it is distorted and was measured well."""
+
+    @property
+    def simulated(self) -> bool:
+        """Return whether this was measured on the simulator."""
+        return self.settings.get("device") == "simulator"
+
+    def noted(self, note: str) -> Self:
+        """Return this calibration with one more note."""
+        return replace(self, notes=(*self.notes, note))
 
     def brief(self) -> dict[str, Any]:
         """Return the calibration's main figures, for JSON."""
-        names = ("zero_range", "zero_range_source", "source", "snr_db", "residual_db", "notes")
+        names: tuple[str, ...] = (
+            "zero_range",
+            "zero_range_source",
+            "source",
+            "snr_db",
+            "residual_db",
+            "notes",
+        )
+        names += ("faults", "phased", "phase_error_deg", "simulated")
         channels = {name: getattr(self.channels, name) for name in ("delay_samples", "phase_deg", "gain_db")}
         return (
             {name: getattr(self, name) for name in names}
@@ -53,12 +84,22 @@ class Calibration:
 
     def lines(self) -> list[str]:
         """Return the calibration's main figures as lines of text, without the notes."""
-        lines = [f"Zero range: sample {self.zero_range:.2f} ({self.zero_range_source})"]
-        if self.source != "none":
+        simulated = ", simulated" * self.simulated
+        lines = [f"Zero range: sample {self.zero_range:.2f} ({self.zero_range_source}{simulated})"]
+        if self.pulse:
+            lines.append(f"Pulse measured, good to {10 * math.log10(max(self.pulse.error, 1e-12)):.0f} dB")
+        if self.source == "field":
             lines.append(
-                f"Channels matched on the {self.source}: SNR {self.snr_db:.0f} dB, residual "
+                f"Channels matched on the echoes in {self.echo_cells} range cells: phases within about "
+                f"{self.phase_error_deg:.0f}°"
+            )
+        elif self.source != "none":
+            stated = ", by calibration.leakage_phases_deg" * (self.source == "leakage" and self.phased)
+            lines.append(
+                f"Channels matched on the {self.source}{stated}: SNR {self.snr_db:.0f} dB, residual "
                 f"{self.residual_db:.0f} dB"
             )
+        if self.source != "none":
             rows = zip(
                 self.channels.delay_samples, self.channels.phase_deg, self.channels.gain_db, strict=True
             )
@@ -71,7 +112,9 @@ class Calibration:
 
     def as_json(self) -> dict[str, Any]:
         """Return plain values from which `from_json` restores exactly this calibration."""
-        values = asdict(self) | {"notes": list(self.notes), "noise": _pairs(self.noise)}
+        values = {own.name: getattr(self, own.name) for own in fields(self)}
+        values |= {"noise": _pairs(self.noise), "pulse": self.pulse and self.pulse.as_json()}
+        values["settings"] = dict(self.settings)
         for name in ("channels", "leakage"):
             if values[name]:
                 response = getattr(self, name)
@@ -85,7 +128,10 @@ class Calibration:
     @classmethod
     def from_json(cls, values: Mapping[str, Any]) -> Self:
         """Return the calibration that `as_json` turned into these values."""
-        parsed: dict[str, Any] = {"notes": tuple(values["notes"])}
+        parsed: dict[str, Any] = {"notes": tuple(values["notes"]), "faults": tuple(values.get("faults", ()))}
+        parsed["phased"] = bool(values.get("phased", values["source"] in ("splitter", "target")))
+        parsed["pulse"] = MeasuredPulse.from_json(values["pulse"]) if values.get("pulse") else None
+        parsed["settings"] = dict(values.get("settings", {}))
         parsed["noise"] = None if values["noise"] is None else _complexes(values["noise"])
         for name in ("channels", "leakage"):
             if values[name]:
@@ -109,7 +155,7 @@ def _complexes(pairs: Any) -> Complexes:
 
 def write_calibration(path: Path, calibration: Calibration) -> None:
     """Save a calibration as JSON, with one key on each line."""
-    values = CALIBRATION.stamp() | calibration.as_json()
+    values = CALIBRATION.stamp() | {"simulated": calibration.simulated} | calibration.as_json()
     lines = (f" {json.dumps(key)}: {json.dumps(value)}" for key, value in values.items())
     with whole_file(path) as partial:
         partial.write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="utf-8")
@@ -122,6 +168,7 @@ def read_calibration(path: Path) -> Calibration:
         values = json.loads(text)
         CALIBRATION.require(values.pop("format", None), values.pop("format_version", 0), path)
         del values["software_version"]
+        values.pop("simulated", None)  # for people and scripts; the settings say the same
         return Calibration.from_json(values)
     except InputError:
         raise

@@ -1,5 +1,6 @@
 """The loopback check: does this radio keep time, phase and a clean pulse?"""
 
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
@@ -11,17 +12,26 @@ from dsp.calibration import MIN_SNR_DB, MeanPulse
 from dsp.chirp import peak_sidelobe, point_response
 from dsp.errors import CalibrationError
 from dsp.noise import largest_correlation
-from dsp.pulses import Acquisition, PulseBlock, as_complex
+from dsp.pulses import Acquisition, PulseBlock, as_complex, joined
 from dsp.units import decibels
+from hil.config.root import Config
 from hil.exchange.tables import table_lines
+from hil.live.losses import loss_remedy
 from hil.live.station import Station
-from hil.processing.calibration import MAX_DELAY_SAMPLES, MAX_GAIN_DB
+from hil.processing.channel_matching import MAX_DELAY_SAMPLES, MAX_GAIN_DB
+from hil.processing.leakage_faults import SHARED_CLOCK, leakage_faults, wandering
 
 _BURSTS = 8
 _BURST_PULSES = 16
 _LEAST_S = 1.0
 _SIDELOBE_MARGIN_DB = 6.0
 
+_NAMED_CHECKS = {
+    "spectrum": "the chirp sweeps the way that it was sent",
+    "radio delay": "the chirp comes back after it was sent, and no later than a radio delays it",
+    "steady delay": "the chirp comes back at one place in neighbouring pulses",
+    "whole chirp": "neither end of the chirp is cut off",
+}
 _NO_LOOPBACK = "Check the cable from the transmitter to every receiver, and the gains."
 
 
@@ -59,7 +69,9 @@ def run_checks(station: Station) -> list[Check]:
     """Listen, then transmit for a second or so, and judge what came back."""
     noise = station.measure_noise()
     station.transmit(wanted=True)
+    before = Counter(station.radio.status().lost_pulses)
     bursts, lost, restarts = _observe(station)
+    radio = station.radio.status()
     station.transmit(wanted=False)
     station.radio.close()
     acquisition = station.acquisition
@@ -68,14 +80,14 @@ def run_checks(station: Station) -> list[Check]:
     ]
     clipped = float(np.mean([found.clipped_channels.any(axis=1).mean() for found in flagged]))
     checks = [
-        *_pulse_checks(bursts, acquisition),
+        *_chirp_checks(bursts, station.config, acquisition),
         Check(
             "clipping", 100 * clipped, 0, "%", "pulses with a sample at full scale",
             "Add attenuation, or lower the gains.",
         ),
         Check(
             "drops", lost + restarts, 0, "", "pulses lost and restarts of the stream",
-            "Lower the sample rate, or use a faster link and an idle computer.",
+            radio.fault or loss_remedy(Counter(radio.lost_pulses) - before),
         ),
     ]  # fmt: skip
     if noise is not None and acquisition.channels > 1:
@@ -99,13 +111,38 @@ def _observe(station: Station) -> tuple[list[PulseBlock], int, int]:
         if block.pulse_index[0] >= first.pulse_index[0] + len(bursts) * spacing:
             pieces.append(block)
         if sum(map(len, pieces)) >= _BURST_PULSES:
-            iq = np.concatenate([piece.iq[:_BURST_PULSES] for piece in pieces])[:_BURST_PULSES]
-            bursts.append(replace(pieces[0], iq=iq))
+            bursts.append(joined(pieces)[:_BURST_PULSES])
             pieces = []
         if len(bursts) == _BURSTS:
             break
     assert first
     return bursts, int(block.pulse_index[-1] - first.pulse_index[0]) + 1 - received, block.epoch - first.epoch
+
+
+def _chirp_checks(bursts: list[PulseBlock], config: Config, acquisition: Acquisition) -> list[Check]:
+    """Return the checks of the looped-back chirp. Where a fault explains a failure, it is named there too."""
+    mean = as_complex(bursts[0].iq, acquisition.full_scale).mean(axis=0)
+    faults = leakage_faults(config, acquisition, mean)
+    if not faults:  # one may have come during the test
+        mean = as_complex(bursts[-1].iq, acquisition.full_scale).mean(axis=0)
+        faults = leakage_faults(config, acquisition, mean)
+    unsteady = wandering(config, acquisition, bursts[0])
+    if unsteady and not any(fault.fatal for fault in faults):
+        faults = [unsteady]
+    measured = list(_pulse_checks(bursts, acquisition))
+    texts, heard = {fault.check: fault.text for fault in faults}, measured[0].value >= MIN_SNR_DB
+    named = [
+        Check(name, float(name in texts) if heard or name in texts else np.nan, 0, "faults", meaning,
+              texts.get(name, _NO_LOOPBACK))
+        for name, meaning in _NAMED_CHECKS.items()
+    ]  # fmt: skip
+    if faults:
+        follows = f"This may follow from the {faults[0].check} check's fault. Mend that first."
+        measured = [replace(check, remedy=follows) for check in measured]
+    elif not measured[1].passed:  # the timing, without which the mean pulse is smeared
+        follows = "This may follow from the timing check's fault. Mend that first."
+        measured[2:] = [replace(check, remedy=follows) for check in measured[2:]] if heard else measured[2:]
+    return [*named, *measured]
 
 
 def _pulse_checks(bursts: list[PulseBlock], acquisition: Acquisition) -> Iterator[Check]:
@@ -117,7 +154,7 @@ def _pulse_checks(bursts: list[PulseBlock], acquisition: Acquisition) -> Iterato
     meaning = f"SNR of the looped-back pulse in the weakest channel; zero range is sample {starts[0]:.2f}"
     yield Check("zero range", snr_db, MIN_SNR_DB + 15, "dB", meaning, _NO_LOOPBACK, at_least=True)
     timing = delay = gain_db = residual_db = phase_deg = sidelobe_db = np.nan
-    ideal_db = float(decibels(max(peak_sidelobe(point_response(acquisition.waveform, "hamming")), 1e-4)))
+    ideal_db = float(decibels(max(peak_sidelobe(point_response(acquisition.waveform, "auto")), 1e-4)))
     try:
         reference = pulse.reference(starts)
     except CalibrationError:
@@ -133,7 +170,7 @@ def _pulse_checks(bursts: list[PulseBlock], acquisition: Acquisition) -> Iterato
         sidelobe_db = max(
             _sidelobe_db(pulse, k, start, acquisition.waveform) for k, start in enumerate(starts)
         )
-    shared = "Check that transmitter and receivers share one locked clock."
+    shared = SHARED_CLOCK
     yield Check("timing", timing, 0.25, "samples", "how far zero range moved during the test", shared)
     if acquisition.channels > 1:
         yield Check("channel delay", delay, MAX_DELAY_SAMPLES, "samples", "largest against channel 0", shared)
@@ -145,7 +182,7 @@ def _pulse_checks(bursts: list[PulseBlock], acquisition: Acquisition) -> Iterato
     yield Check("phase stability", phase_deg, 5, "°", "RMS from pulse to pulse in the worst channel", shared)
     yield Check(
         "range sidelobes", sidelobe_db, ideal_db + _SIDELOBE_MARGIN_DB, "dB",
-        f"highest under a Hamming taper; this chirp's own are at {ideal_db:.0f} dB",
+        f"highest after the matched filter; this chirp's own are at {ideal_db:.0f} dB",
         "Lower the transmit amplitude, narrow the chirp, and look for reflections in the cables.",
     )  # fmt: skip
 
@@ -162,7 +199,7 @@ def _phase_spread_deg(samples: Complexes, starts: np.ndarray, waveform: Complexe
 
 def _sidelobe_db(pulse: MeanPulse, channel: int, start: float, waveform: Complexes) -> float:
     """Return the highest range sidelobe before the peak, where no echo can be. Distortion shows there too."""
-    response = point_response(waveform, "hamming")
+    response = point_response(waveform, "auto")
     main_lobe = int(np.argmax(response[len(waveform) - 1 :] < 1.5 * peak_sidelobe(response))) + 1
     lags = np.arange(main_lobe, max(min(len(waveform), 512), main_lobe + 1))
     sidelobes = np.abs(pulse.at(channel, start - lags.astype(float))).max()

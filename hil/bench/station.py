@@ -9,6 +9,8 @@ from hil.config.root import Config
 from hil.live.signals import stop_on_signals
 from hil.live.station import Station, Stopped
 
+SIMULATED = 'SIMULATED: radio.driver is "sim", so this says nothing of any radio.'
+
 
 @contextmanager
 def bench_station(config: Config, *, arm: bool) -> Iterator[Station]:

@@ -17,7 +17,8 @@ def command(
     force: ForceOption = False,
 ) -> None:
     """Measure zero range, each channel's delay, phase and gain, and the noise; and save them."""
-    from hil.bench.station import bench_station
+    from dsp.errors import CalibrationError
+    from hil.bench.station import SIMULATED, bench_station
     from hil.config.load import changed, load_config
     from recordings.calibration import write_calibration
     from recordings.output import claim_output
@@ -30,6 +31,9 @@ def command(
     claim_output(out, force=force, inputs=[config, *settings.input_files()])
     with bench_station(settings, arm=arm) as station:
         calibration, _ = station.calibrate()
+    if calibration.faults:
+        raise CalibrationError(" ".join([*calibration.faults, "Nothing was saved."]))
     write_calibration(out, calibration)
     lines = [*calibration.lines(), *calibration.notes, f"Wrote {out}. Use it with calibration.file."]
+    lines = [SIMULATED] * calibration.simulated + lines
     report(calibration.brief() | {"files": [out]}, lines, as_json=as_json)

@@ -22,7 +22,7 @@ def command(
     """Check a radio whose transmitter is looped back to its receivers, and write a report."""
     from dsp.versions import software_version
     from hil.bench.selftest import check_lines, run_checks
-    from hil.bench.station import bench_station
+    from hil.bench.station import SIMULATED, bench_station
     from hil.config.load import load_config
     from hil.exchange.text import utc_text
     from recordings.output import claim_output, whole_file
@@ -34,6 +34,7 @@ def command(
         checks = run_checks(station)
     failed = [check.name for check in checks if not check.passed]
     lines = [*check_lines(checks), f"FAIL: {', '.join(failed)}" if failed else "PASS: every check passed"]
+    lines = [SIMULATED, *lines[:-1], f"{lines[-1]} (simulated)"] if station.simulated else lines
     radio = [f"{name}: {value}" for name, value in station.known.settings.items()]
     heading = f"Fixedbeam {software_version()} self-test, {now}"
     with whole_file(out) as partial:
@@ -42,10 +43,10 @@ def command(
         )
     results = [
         {name: getattr(check, name) for name in ("name", "passed", "value", "limit", "unit")}
+        | ({} if check.passed else {"remedy": check.remedy})
         for check in checks
     ]
-    report(
-        {"passed": not failed, "checks": results, "files": [out]}, [*lines, f"Wrote {out}"], as_json=as_json
-    )
+    summary = {"passed": not failed, "simulated": station.simulated, "checks": results, "files": [out]}
+    report(summary, [*lines, f"Wrote {out}"], as_json=as_json)
     if failed:
         raise typer.Exit(1)

@@ -7,19 +7,22 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Self, TypeVar
 
 from drivers.radio import PulsePlan, Radio
 from dsp.arrays import Complexes
-from dsp.errors import InputError, RadioError
+from dsp.errors import CalibrationError, InputError, RadioError
 from dsp.limits import MAX_SAMPLES_PER_PULSE, require_at_most
 from dsp.noise import NoiseMeter
 from dsp.pulses import Acquisition, PulseBlock, joined
 from hil.config.load import changed
 from hil.config.root import Config
-from hil.processing.calibration import calibrated, mean_pulse, settings_key, uncalibrated
+from hil.live.leakage_watch import LeakageWatch
+from hil.processing.calibration import calibrated, mean_pulse, settings_key, uncalibrated, unphased_note
+from hil.processing.channel_matching import field_pulses
+from hil.processing.leakage_faults import Fault, leakage_faults, wandering
 from recordings.calibration import Calibration
 
 log = logging.getLogger("fixedbeam")
@@ -31,10 +34,21 @@ _DEADLINE_S = 30.0  # longer than a driver takes to restart a stalled stream, or
 _KEYING_S = 5.0
 _NOISE_SAMPLES = 1500  # for each pulse of a dwell: the estimate's error then moves the PFA by about a tenth
 _BATCH_BYTES = 16_000_000
+_ATTEMPTS = 3
 
 
 class Stopped(Exception):
     """The operator stopped the radar while it waited for the radio."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Heard:
+    """The pulses of one epoch that a calibration is made from."""
+
+    mean: Complexes | None
+    blocks: list[PulseBlock]
+    """the first of them, as many as a field calibration needs"""
+    epoch: int
 
 
 class Station:
@@ -47,6 +61,10 @@ class Station:
         self._stop, self._stopped = stop, False
         self._keying = threading.Lock()
         self._allowed, self._wanted = True, False
+        self.watch: LeakageWatch | None = None
+        """The watch on the leakage of the latest calibration, if it had any."""
+        self._latest: Calibration | None = None
+        self._first_start: float | None = None
         self.radio = _radio(config, arm)
         try:
             self._tune(config, arm)
@@ -163,27 +181,66 @@ class Station:
     def calibrate(self) -> tuple[Calibration, int]:
         """Measure all that can be measured, and leave the transmitter on if it may be.
 
-        Also gives the epoch of the stream that the calibration holds for.
+        Also gives the epoch of the stream that the calibration holds for. A fault that leaves no range right
+        is a CalibrationError, and a lesser one is among the calibration's `faults`.
         """
         noise = self.measure_noise()
-        known = replace(self.known, utc_s=time.time(), noise=self.known.noise if noise is None else noise)
+        known = replace(self._kept(), utc_s=time.time(), noise=self.known.noise if noise is None else noise)
         if not (self.armed or self.outside_transmitter):
             return calibrated(self.config, self.acquisition, known, None), self.read().epoch
         self.transmit(wanted=True)
-        mean, epoch = self._mean()
-        return self.while_draining(lambda: calibrated(self.config, self.acquisition, known, mean)), epoch
+        for _ in range(_ATTEMPTS):  # one jump may fall among the pulses
+            heard = self._listen()
+            unsteady = self.while_draining(partial(wandering, self.config, self.acquisition, heard.blocks[0]))
+            if not unsteady:
+                break
+        self._latest = self.while_draining(lambda: self._calibrated(known, heard, unsteady))
+        return self._latest, heard.epoch
 
-    def _mean(self) -> tuple[Complexes | None, int]:
-        """Return the mean pulse of one epoch."""
+    def _kept(self) -> Calibration:
+        """Return what a calibration starts from. A field calibration is kept, lest azimuth jump."""
+        latest = self._latest
+        if not (latest and latest.source == "field" and latest.leakage and latest.file_utc_s is None):
+            return self.known
+        names = ("source", "channels", "leakage", "phased", "phase_error_deg", "echo_cells")
+        return replace(self.known, **{name: getattr(latest, name) for name in names})
+
+    def _calibrated(self, known: Calibration, heard: _Heard, unsteady: Fault | None) -> Calibration:
+        config, acquisition = self.config, self.acquisition
+        faults = [] if heard.mean is None else leakage_faults(config, acquisition, heard.mean)
+        if fatal := next((fault for fault in (*faults, unsteady) if fault and fault.fatal), None):
+            raise CalibrationError(fatal.text)
+        self.watch = LeakageWatch.of(config, acquisition, heard.mean)
+        if self.watch and known.zero_range_source == "given":
+            self._first_start = self.watch.start if self._first_start is None else self._first_start
+            slip = self.watch.start - self._first_start
+            known = replace(known, zero_range=known.zero_range + slip, slip_samples=slip)
+        calibration = calibrated(config, acquisition, known, heard.mean, heard.blocks)
+        if config.calibration.source == "none" and not config.calibration.file and acquisition.channels > 1:
+            calibration = calibration.noted(unphased_note(config, "none"))
+        texts = tuple(fault.text for fault in faults)
+        if calibration.zero_range_source in ("unknown", "file"):
+            effect = "is off" if calibration.zero_range_source == "unknown" else "may be off"
+            texts += (
+                f"Zero range is not calibrated, so every range {effect}. Let some leakage into channel 0, or "
+                "set processing.zero_range.",
+            )
+        return replace(calibration, notes=calibration.notes + texts, faults=texts)
+
+    def _listen(self) -> _Heard:
+        section = self.config.calibration
+        wanted = field_pulses(self.config, self.acquisition) if section.source == "field" else 1
         while True:
             means, epochs = [], set()
-            for count in self._batches(self.config.calibration.pulses):
+            kept: list[PulseBlock] = []
+            for count in self._batches(section.pulses):
                 block = self.take(count, transmitted=True)
                 epochs.add(block.epoch)
                 means.append(self.while_draining(partial(mean_pulse, [block], self.acquisition, count)))
+                kept += [block] if sum(map(len, kept)) < wanted else []
             if len(epochs) == 1:
                 found = [mean for mean in means if mean is not None]
-                return (sum(found[1:], found[0]) / len(found) if found else None), epochs.pop()
+                return _Heard(sum(found[1:], found[0]) / len(found) if found else None, kept, epochs.pop())
 
     def _batches(self, pulses: int) -> list[int]:
         """Return the sizes of equal batches that fit in memory and add up to at least `pulses`."""
@@ -204,6 +261,13 @@ def _radio(config: Config, arm: bool) -> Radio:
     if config.radio.driver == "sim":
         from hil.live.simulation import simulated_radio
 
+        if any(config.radio.args):
+            raise InputError(
+                'radio.args names a radio, but radio.driver is "sim", which is the default and would run the '
+                'simulator. Set radio.driver = "soapy" for the radio, or remove radio.args to simulate.'
+            )
+        if arm:
+            log.warning('--arm does nothing here: radio.driver is "sim", so all that follows is simulated.')
         return simulated_radio(config)
     from hil.live.hardware import soapy_radio
 

@@ -1,25 +1,15 @@
-"""The checks made once a second during a run: the channels' phase drift, and the GPS."""
+"""A run's time and position from the GPS."""
 
 import logging
 import time
 from typing import Any
 
 from drivers.gps import Fix, Gps
-from dsp.drift import leakage_drift_deg
-from dsp.pulses import Acquisition, PulseBlock
-from recordings.calibration import Calibration
 
 log = logging.getLogger("fixedbeam")
 
 _FIRST_FIX_S = 2.5
 _FRESH_S = 5.0
-
-
-def drift_deg(block: PulseBlock, acquisition: Acquisition, calibration: Calibration) -> float | None:
-    """Return the largest phase drift of a channel since calibration, or None if no leakage shows it."""
-    if calibration.leakage is None or calibration.zero_range_source == "unknown":
-        return None
-    return leakage_drift_deg(block.iq, acquisition, calibration.zero_range, calibration.leakage)
 
 
 def await_fix(gps: Gps) -> None:
@@ -32,12 +22,12 @@ def await_fix(gps: Gps) -> None:
 
 
 def utc_now_s(gps: Gps | None) -> float:
-    """Return the time by the GPS if it has a fresh fix, and else by this computer."""
+    """Return the time by the GPS if it has a fresh fix with a credible date, and else by this computer."""
     fix = gps.latest() if gps else None
-    return fix.utc.timestamp() + fix.age_s if fix and fix.age_s < _FRESH_S else time.time()
+    return fix.utc.timestamp() + fix.age_s if fix and fix.credible and fix.age_s < _FRESH_S else time.time()
 
 
 def fix_data(fix: Fix) -> dict[str, Any]:
     """Return a GPS fix as the data of an event."""
-    names = ("latitude_deg", "longitude_deg", "altitude_m", "satellites", "age_s")
+    names = ("latitude_deg", "longitude_deg", "altitude_m", "satellites", "age_s", "credible")
     return {"utc": fix.utc.isoformat(), **{name: getattr(fix, name) for name in names}}

@@ -12,6 +12,7 @@ from dsp.limits import MAX_LOOKS
 from dsp.units import range_resolution_m
 from hil.config.root import Config
 from hil.processing.model import doppler_dwell, expected_correlation, longest_dwell_s
+from recordings.interchange.antenna_patterns import pattern_warnings
 
 _POOR_PD = 0.5
 
@@ -23,7 +24,12 @@ def warnings_for(config: Config, geometry: ArrayGeometry) -> list[str]:
         checks += [_grating_lobes, _looks, _coarse_azimuth]
     elif len(geometry.positions_m) > 1:
         checks = [_grating_lobes, _phase, _even_rain, _looks, _short_dwell, _long_dwell]
-    return [warning for check in checks for warning in check(config, geometry)]
+    return [warning for check in (_pattern, *checks) for warning in check(config, geometry)]
+
+
+def _pattern(config: Config, geometry: ArrayGeometry) -> Iterator[str]:
+    if path := config.array.pattern_file:
+        yield from pattern_warnings(path, "azimuth", config.array.beamwidth_deg, "array.beamwidth_deg")
 
 
 def _grating_lobes(config: Config, geometry: ArrayGeometry) -> Iterator[str]:

@@ -7,19 +7,20 @@ from typing import Any
 
 import numpy as np
 
-from dsp.arrays import Complexes
-from dsp.calibration import MIN_SNR_DB, ChannelResponse, MeanPulse, Reference
+from dsp.arrays import Complexes, Floats
+from dsp.calibration import MIN_SNR_DB, STRONG_DB, ChannelResponse, MeanPulse, Reference
 from dsp.errors import CalibrationError, InputError
-from dsp.geometry import echo_paths_m
 from dsp.pulses import Acquisition, PulseBlock, as_complex
 from dsp.units import SPEED_OF_LIGHT_M_S
 from hil.config.root import Config
+from hil.processing import channel_matching
+from hil.processing.model import leakage_pulse
 from recordings.calibration import Calibration, read_calibration
 
-MAX_DELAY_SAMPLES = 128.0
-MAX_GAIN_DB = 20.0
-MAX_RESIDUAL_DB = -10.0
-_COUPLING_DB = 6.0  # leakage that differs more between channels says nothing of their gains
+_PHASES_MATTER = (
+    'Until then the "optimal", "majority" and "fusion" detectors may miss even strong echoes. "coherence" '
+    'does not mind, and "doppler" loses some sensitivity.'
+)
 
 
 def mean_pulse(blocks: Iterable[PulseBlock], acquisition: Acquisition, pulses: int) -> Complexes | None:
@@ -53,9 +54,15 @@ def uncalibrated(
     config: Config, acquisition: Acquisition, settings: Mapping[str, Any], utc_s: float
 ) -> Calibration:
     """Return what is known without measuring: any saved calibration file, and a given zero range."""
+    channel_matching.refuse_unfit(config, acquisition.channels)
     known = Calibration(0.0, "unknown", ChannelResponse.matched(acquisition.channels), "none", utc_s)
     if path := config.calibration.file:
         saved = read_calibration(path)
+        if saved.simulated and not replace(known, settings=settings).simulated:
+            raise InputError(
+                f"{path} is a calibration of the simulator, and says nothing of a radio. Run `fixedbeam "
+                'calibrate` with radio.driver = "soapy", or remove calibration.file.'
+            )
         for name in sorted(saved.settings.keys() & settings.keys()):
             if not _same(saved.settings[name], settings[name]):
                 raise InputError(
@@ -63,7 +70,8 @@ def uncalibrated(
                     f"{settings[name]}. Run `fixedbeam calibrate` again, or go back to those settings."
                 )
         source = "unknown" if saved.zero_range_source == "unknown" else "file"
-        known = replace(saved, zero_range_source=source, utc_s=utc_s, file_utc_s=saved.utc_s, notes=())
+        known = replace(saved, zero_range_source=source, utc_s=utc_s, file_utc_s=saved.utc_s)
+        known = replace(known, notes=(), faults=())
     if isinstance(config.processing.zero_range, float):
         known = replace(known, zero_range=config.processing.zero_range, zero_range_source="given")
     return replace(known, settings=settings)
@@ -78,55 +86,119 @@ def _same(old: Any, new: Any) -> bool:
 
 
 def calibrated(
-    config: Config, acquisition: Acquisition, known: Calibration, mean: Complexes | None
+    config: Config,
+    acquisition: Acquisition,
+    known: Calibration,
+    mean: Complexes | None,
+    blocks: Iterable[PulseBlock] = (),
 ) -> Calibration:
     """Return `known`, with all that the `mean` pulse shows; `mean` is None if nothing was transmitted.
 
-    A source that the user named and that gives an implausible result is an error. What else cannot be
-    measured becomes a note.
+    `blocks` are the pulses themselves, which only a field calibration reads. A source that the user named and
+    that gives an implausible result is an error. What else cannot be measured becomes a note.
     """
-    pulse = None if mean is None else MeanPulse(mean, acquisition.waveform)
-    known = _with_zero_range(known, pulse)
+    if mean is None:
+        known = _without_zero_range(known, "nothing was transmitted")
+        return _with_channels(config, acquisition, known, None, None, ())
+    pulse = MeanPulse(mean, acquisition.waveform)
+    starts = np.array([pulse.earliest(channel) for channel in range(acquisition.channels)])
+    if pulse.snr_db(0, starts[0]) >= MIN_SNR_DB:
+        known = _with_zero_range(config, acquisition, known, pulse, float(starts[0]))
+        known = replace(known, pulse=leakage_pulse(config, acquisition, mean, starts, known.pulse))
+    else:
+        known = _without_zero_range(known, "no leakage stands out in the first channel")
+    return _with_channels(config, acquisition, known, pulse, starts, blocks)
+
+
+def _with_zero_range(
+    config: Config, acquisition: Acquisition, known: Calibration, pulse: MeanPulse, start: float
+) -> Calibration:
+    if known.zero_range_source == "given":
+        return known
+    geometry = config.geometry(acquisition.channels)
+    under_db = 10 * math.log10(pulse.top_power(0) / abs(pulse.at(0, start)) ** 2)
+    if under_db > STRONG_DB and geometry.tx_position_m is None:
+        known = known.noted(
+            f"Zero range is taken from a weak pulse at sample {start:.1f}, {under_db:.0f} dB under a later "
+            "one. If the later one is the leakage, set processing.zero_range."
+        )
+    if config.calibration.source != "splitter":
+        start -= float(geometry.leakage_paths_m[0]) / SPEED_OF_LIGHT_M_S * acquisition.sample_rate_hz
+    return replace(known, zero_range=start, zero_range_source="measured")
+
+
+def _without_zero_range(known: Calibration, cause: str) -> Calibration:
+    if known.zero_range_source == "given":
+        return known
+    used = "The saved one is used" if known.zero_range_source == "file" else "Ranges count from sample 0"
+    return known.noted(f"Zero range is not calibrated: {cause}. {used}; processing.zero_range sets another.")
+
+
+def _with_channels(
+    config: Config,
+    acquisition: Acquisition,
+    known: Calibration,
+    pulse: MeanPulse | None,
+    starts: Floats | None,
+    blocks: Iterable[PulseBlock],
+) -> Calibration:
     if acquisition.channels == 1:
         return known
     leakage, problem = None, "Nothing was transmitted."
-    if pulse:
+    if pulse and starts is not None:
         try:
-            leakage = pulse.reference(np.array([pulse.earliest(k) for k in range(acquisition.channels)]))
+            leakage = pulse.reference(starts)
         except CalibrationError as error:
             problem = str(error)
-    if known.file_utc_s is not None:
-        return _carried_over(known, leakage)
+    if known.file_utc_s is not None or known.source == "field":
+        return _with_caveat(config, _carried_over(known, leakage))
     source = config.calibration.source
     if source == "none":
         return replace(known, leakage=leakage.response if leakage else None)
     try:
         if pulse and source == "target":
-            return _on_target(config, acquisition, known, pulse, leakage)
-        if leakage is None:
+            known = channel_matching.on_target(config, acquisition, known, pulse, leakage)
+        elif pulse and source == "field":
+            clean = leakage and leakage.residual_db <= channel_matching.MAX_RESIDUAL_DB
+            leakage = leakage if leakage and clean and pulse.is_one_pulse(0, leakage.sample) else None
+            known = channel_matching.on_echoes(config, acquisition, known, blocks, leakage)
+        elif leakage is None:
             raise CalibrationError(problem)
-        if source == "splitter":
-            return _matched(known, "splitter", leakage, leakage.response)
-        return _on_leakage(config, acquisition, known, leakage)
+        elif source == "splitter":
+            known = channel_matching.on_splitter(known, leakage)
+        else:
+            known = channel_matching.on_leakage(config, acquisition, known, leakage)
     except CalibrationError as error:
         if source is not None and pulse:
-            raise CalibrationError(f"Calibration on the {source} failed. {error}") from None
-        return _noted(known, f"The channels are not calibrated, so azimuth may be wrong. {error}")
+            name = "field's echoes" if source == "field" else source
+            raise CalibrationError(f"Calibration on the {name} failed. {error}") from None
+        consequence = f" {_PHASES_MATTER}" if pulse else ""
+        return known.noted(f"The channels are not calibrated, so azimuth may be wrong. {error}{consequence}")
+    return _with_caveat(config, known)
 
 
-def _noted(calibration: Calibration, note: str) -> Calibration:
-    return replace(calibration, notes=(*calibration.notes, note))
+def _with_caveat(config: Config, calibration: Calibration) -> Calibration:
+    """Return the calibration with a note of what its source leaves open."""
+    if calibration.source == "field":
+        return calibration.noted(
+            "Azimuth is relative: the field calibration gives the angles between echoes, but turns the whole "
+            "picture so that the echoes it used centre on calibration.target_azimuth_deg. One echo of known "
+            "bearing shows by how much."
+        )
+    return calibration if calibration.phased else calibration.noted(unphased_note(config, calibration.source))
 
 
-def _with_zero_range(known: Calibration, pulse: MeanPulse | None) -> Calibration:
-    if known.zero_range_source == "given":
-        return known
-    if pulse and pulse.snr_db(0, sample := pulse.earliest(0)) >= MIN_SNR_DB:
-        return replace(known, zero_range=sample, zero_range_source="measured")
-    cause = "no leakage stands out in the first channel" if pulse else "nothing was transmitted"
-    used = "The saved one is used" if known.zero_range_source == "file" else "Ranges count from sample 0"
-    return _noted(
-        known, f"Zero range is not calibrated: {cause}. {used}; processing.zero_range sets another."
+def unphased_note(config: Config, source: str) -> str:
+    """Return the warning for channels whose phases were not measured, but matched on this source."""
+    how = "matched on the leakage, whose own phases are assumed" if source == "leakage" else "taken as alike"
+    if config.geometry().is_long:
+        return (
+            f'The phases are not calibrated: the channels are {how}. "coherence" and "doppler" do not mind '
+            "on a long baseline, where azimuth comes from the delays; the other detectors may miss echoes."
+        )
+    return (
+        f'Azimuth is not calibrated: the channels are {how}. Set calibration.source = "field", or save a '
+        f"calibration on a splitter or a target. {_PHASES_MATTER}"
     )
 
 
@@ -134,83 +206,8 @@ def _carried_over(saved: Calibration, leakage: Reference | None) -> Calibration:
     """Return the saved calibration, moved by as much as the leakage has moved since it was measured."""
     now = leakage.response if leakage else None
     if saved.leakage is None or now is None:
-        return _noted(
-            replace(saved, leakage=now),
+        return replace(saved, leakage=now).noted(
             "The saved channel calibration is used as it is: there is no leakage to compare between then and "
             "now. It holds only if this radio's channels keep their phases from one start to the next.",
         )
     return replace(saved, channels=saved.channels * (now / saved.leakage), leakage=now)
-
-
-def _on_leakage(
-    config: Config, acquisition: Acquisition, known: Calibration, leakage: Reference
-) -> Calibration:
-    geometry, channels = config.geometry(acquisition.channels), leakage.response
-    simulated = config.radio.driver == "sim" and known.settings.get("device") == "simulator"
-    if (
-        config.calibration.leakage_path
-        or ("direct" if config.array.tx_position_m is not None or geometry.is_long else "equal")
-    ) == "direct":
-        paths_m = np.abs(geometry.offsets_m)
-        channels /= ChannelResponse.of_paths(
-            paths_m, acquisition.center_frequency_hz, acquisition.sample_rate_hz
-        )
-    if not simulated:
-        known = _noted(
-            known,
-            "Azimuth is not calibrated: the channels are matched on the leakage, whose own phases "
-            "are assumed. Run `fixedbeam calibrate` on a splitter or a target, and set calibration.file.",
-        )
-        if np.abs(channels.gain_db).max() > _COUPLING_DB:
-            channels = ChannelResponse(channels.delay_samples, channels.gain / np.abs(channels.gain))
-            known = _noted(
-                known, "Channel gains are not calibrated: the leakage differs too much between them."
-            )
-    return replace(_matched(known, "leakage", leakage, channels), leakage=leakage.response)
-
-
-def _on_target(
-    config: Config, acquisition: Acquisition, known: Calibration, pulse: MeanPulse, leakage: Reference | None
-) -> Calibration:
-    section, rate_hz = config.calibration, acquisition.sample_rate_hz
-    offsets_m = config.geometry(acquisition.channels).offsets_m
-    paths_m = echo_paths_m(offsets_m, section.target_range_m or 0.0, section.target_azimuth_deg)
-    expected = known.zero_range + paths_m / SPEED_OF_LIGHT_M_S * rate_hz
-    reach = 4 * rate_hz / config.waveform.bandwidth_hz
-    if leakage:  # which shows roughly how late each channel is
-        expected = (
-            expected + leakage.response.delay_samples - np.abs(offsets_m) / SPEED_OF_LIGHT_M_S * rate_hz
-        )
-    target = pulse.reference(
-        np.array([pulse.strongest(k, sample, reach) for k, sample in enumerate(expected)])
-    )
-    channels = target.response / ChannelResponse.of_paths(paths_m, acquisition.center_frequency_hz, rate_hz)
-    return replace(_matched(known, "target", target, channels), leakage=leakage.response if leakage else None)
-
-
-def _matched(known: Calibration, source: str, reference: Reference, channels: ChannelResponse) -> Calibration:
-    """Return `known` with these channels, if they are plausible."""
-    for values, limit, what, remedy in (
-        (
-            channels.delay_samples,
-            MAX_DELAY_SAMPLES,
-            "samples late",
-            "Check that all radios share one clock and PPS.",
-        ),
-        (channels.gain_db, MAX_GAIN_DB, "dB stronger", "Check the cables, attenuators and gains."),
-    ):
-        worst = int(np.argmax(np.abs(values)))
-        if abs(values[worst]) > limit:
-            raise CalibrationError(
-                f"Channel {worst} is {values[worst]:+.1f} {what} against channel 0, and more than "
-                f"±{limit:g} is implausible. {remedy}"
-            )
-    if reference.residual_db > MAX_RESIDUAL_DB:
-        raise CalibrationError(
-            f"The channels' pulses still differ by {reference.residual_db:.0f} dB once matched, and "
-            f"{MAX_RESIDUAL_DB:g} dB is the most that is plausible. Look for clipping, or for other "
-            "echoes close by."
-        )
-    return replace(
-        known, source=source, channels=channels, snr_db=reference.snr_db, residual_db=reference.residual_db
-    )

@@ -77,7 +77,9 @@ def missed_echo_warnings(kind: str, snr_db: Floats, detected: Booleans) -> Itera
     plain = (snr_db > _PLAIN_SNR_DB).any(axis=0)
     missed = int(np.sum(plain & ~detected.any(axis=0)))
     if kind != "doppler" and missed >= max(_FEWEST_PLAIN_BINS, _MOST_MISSED * plain.sum()):
+        phases = "" if kind == "coherence" else ", or comes through channels whose phases are not calibrated"
         yield (
             f"The {kind} detector misses much of a plain echo, which is too little correlated between the "
-            'antennas, as wide rain is. The map shows it, and detector.kind = "doppler" would find it.'
+            f"antennas, as wide rain is{phases}. The map shows it, and "
+            'detector.kind = "doppler" would find it.'
         )

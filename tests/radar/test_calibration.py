@@ -103,8 +103,8 @@ def test_a_calibration_for_other_settings_or_a_broken_one_is_refused(tmp_path, c
     outcome = cli(*run, "--set", "radio.center_frequency_hz=5.7e9")
     assert outcome.status == 2 and "center_frequency_hz = 5800000000.0" in outcome.err
     saved = (tmp_path / "cal.json").read_text()
-    (tmp_path / "cal.json").write_text(json.dumps(json.loads(saved) | {"format_version": 2}))
-    assert "fixedbeam-calibration format version 2" in cli(*run).err
+    (tmp_path / "cal.json").write_text(json.dumps(json.loads(saved) | {"format_version": 99}))
+    assert "fixedbeam-calibration format version 99" in cli(*run).err
     (tmp_path / "cal.json").write_text(saved[:200])
     assert "not a whole calibration file" in cli(*run).err
 

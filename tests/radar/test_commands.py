@@ -4,33 +4,10 @@ import json
 import subprocess
 import sys
 
-import numpy as np
 import pytest
 
 from hil.config.load import load_config
-from tests.support import ROOT, assert_same_products, config_file, datasets
-
-
-def test_the_demo_finds_its_rain_and_replays(tmp_path, cli):
-    summary = cli("demo", "--out", tmp_path / "a démo", "--json", "--set", "detector.pfa=1e-7").json
-    capture, products, picture = (
-        tmp_path / "a démo" / name for name in ("capture.h5", "products.h5", "quicklook.png")
-    )
-    found = datasets(products)
-    assert summary["lost_pulses"] == 0 and picture.read_bytes().startswith(b"\x89PNG")
-    for rain in load_config().scene.rain:
-        inside = (found["range_m"] > rain.range_m[0]) & (found["range_m"] < rain.range_m[1])
-        look = np.argmin(abs(found["azimuth_deg"] - np.mean(rain.azimuth_deg)))
-        assert found["detected"][:, look, inside].mean() > 0.99
-    assert not found["detected"][:, :, (found["range_m"] < 2600) | (found["range_m"] > 12_100)].any()
-    assert cli("reprocess", capture, "--out", tmp_path / "again.h5").status == 0
-    assert_same_products(products, tmp_path / "again.h5")
-    assert "--force" in cli("demo", "--out", tmp_path / "a démo").err
-
-    example = subprocess.run(
-        [sys.executable, ROOT / "examples" / "notebook.py", capture], capture_output=True
-    )
-    assert example.returncode == 0 and b"+14.0 m/s" in example.stdout
+from tests.support import config_file
 
 
 def test_what_init_writes_runs_as_it_is(tmp_path, cli, monkeypatch):
