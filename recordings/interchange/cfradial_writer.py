@@ -2,10 +2,13 @@
 
 Each ray carries its own look's moments, masked where there is no significant echo. Products of version 1
 have those of the whole beam only, so there a dwell's rays all carry the same ones, unmasked.
+
+A dwell's looks are simultaneous, but readers index and sort rays by time. So they are stamped a microsecond
+apart, from left to right: in the order of time they then lie side by side, also across north.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,9 +17,9 @@ import netCDF4
 import numpy as np
 
 from dsp.arrays import Array, Floats, Integers
-from dsp.errors import FixedbeamError
+from dsp.errors import FixedbeamError, InputError
 from dsp.flags import CellFlag
-from dsp.geodesy import Site
+from dsp.geodesy import EARTH_RADIUS_M, Site
 from dsp.units import SPEED_OF_LIGHT_M_S
 from dsp.versions import software_version
 from recordings.output import whole_file
@@ -25,6 +28,8 @@ from recordings.products.reader import Products
 from recordings.products.weather_map import MOMENTS, has_map
 
 _FILL = -9999.0
+_RAY_STEP_S = 1e-6
+_SAME_SITE_M = 30.0  # a GPS receiver's fixes at one place differ by less
 _STRING_LENGTH = 32
 _BATCH_CELLS = 1_000_000
 _BATCH_DWELLS = 4096
@@ -33,6 +38,7 @@ _INSTRUMENT = {"meta_group": "instrument_parameters"}
 
 _FIELDS = {
     "DBZH": ("reflectivity_dbz", "dBZ", "equivalent reflectivity factor", "equivalent_reflectivity_factor"),
+    "REFL_UNCAL": ("reflectivity_dbz", "dB", "uncalibrated reflectivity, off by an unknown constant", None),
     "VRADH": ("velocity_m_s", "m/s", "radial velocity", "radial_velocity_of_scatterers_away_from_instrument"),
     "WRADH": ("width_m_s", "m/s", "Doppler spectrum width", "doppler_spectrum_width"),
     "SNRH": ("snr_db", "dB", "signal-to-noise ratio", "signal_to_noise_ratio"),
@@ -44,6 +50,7 @@ _FIELDS = {
 }
 """Each field's dataset in a products file, its unit, its long name and its standard name."""
 _MAP_DATASETS = {name: f"cell_{own[0]}" for name, own in _FIELDS.items() if own[0] in MOMENTS}
+_MEAN_RATE = "cell_rain_rate_mm_h"
 _BYTE_FIELDS = ("DETECTED", "FLAGS")
 
 
@@ -57,34 +64,83 @@ class Instrument:
     elevation_beamwidth_deg: float
 
 
+@dataclass(frozen=True, eq=False)
+class _Sites:
+    """The sites of the runs, and the place in `sites` of each dwell's, (dwell,)."""
+
+    sites: Sequence[Site]
+    of_dwell: Integers
+
+    @classmethod
+    def of(cls, site: Site | Sequence[Site], runs: Integers) -> "_Sites":
+        numbers, of_dwell = np.unique(runs, return_inverse=True)
+        sites = [site if isinstance(site, Site) else site[number] for number in numbers]
+        for other in sites:
+            if not _same_place(sites[0], other):
+                # The format allows a position for each ray, but xradar cannot open that, and Py-ART uses
+                # only the first.
+                raise InputError(
+                    f"These runs are at different sites, {_place(sites[0])} and {_place(other)}, and a "
+                    "CfRadial file has one. Export each site's runs apart, with --start and --end."
+                )
+        return cls(sites, of_dwell)
+
+    def values(self, name: str, dwells: slice = slice(None)) -> Floats:
+        """Return a field of each dwell's site."""
+        return np.array([getattr(site, name) for site in self.sites])[self.of_dwell[dwells]]
+
+
+def _position(site: Site) -> Floats:
+    return np.array([site.latitude_deg, site.longitude_deg, site.altitude_m], float)  # NaN where not known
+
+
+def _same_place(one: Site, other: Site) -> bool:
+    metres = np.radians(EARTH_RADIUS_M) * np.array([1, np.cos(np.radians(one.latitude_deg or 0))])
+    apart_m = (_position(one) - _position(other)) * np.append(metres, 1)
+    return one.is_known == other.is_known and bool(np.nansum(apart_m**2) <= _SAME_SITE_M**2)
+
+
+def _place(site: Site) -> str:
+    return "{:.5f}°, {:.5f}°, {:.0f} m".format(*_position(site)) if site.is_known else "an unknown one"
+
+
 def write_cfradial(
     products: Products,
     out: Path,
-    site: Site,
+    site: Site | Sequence[Site],
     instrument: Instrument,
     rain_rate: Callable[[Floats], Floats] | None,
     progress: Callable[[float, float], None],
 ) -> int:
     """Write the dwells in the order of their times, which readers count on. Return the number of rays.
 
-    `rain_rate` turns dBZ into mm/h, and is None if the reflectivity is uncalibrated.
+    `site` may be one for each run. `rain_rate` turns dBZ into mm/h, and is None without a radar constant.
     """
     header, times = products.header, products.array("time")
     order, looks = np.argsort(times, kind="stable"), len(header.azimuth_deg)
-    start_s = math.floor(times.min())
+    sites = _Sites.of(site, products.array("run")[order])
+    start_s = math.floor(times.min() - looks * _RAY_STEP_S)
+    first_ray_s = _rising(times[order] - start_s, looks * _RAY_STEP_S) - (looks - 1) / 2 * _RAY_STEP_S
+    end_s = start_s + math.ceil(first_ray_s[-1] + looks * _RAY_STEP_S)
     step = int(np.clip(_BATCH_CELLS // (looks * len(header.range_m)), 1, _BATCH_DWELLS))
     try:
         with whole_file(out) as partial, netCDF4.Dataset(partial, "w", format="NETCDF4") as file:
-            _describe(file, products, site, len(order) * looks, start_s, math.ceil(times.max()))
-            _add_site(file, site)
-            _add_sweeps(file, len(order), looks, site.elevation_deg)
+            _describe(file, products, sites, len(order) * looks, start_s, end_s)
+            _add_site(file, sites.sites[0])
+            _add_sweeps(file, sites, looks)
             _add_rays(file, header, instrument, start_s)
             for name in _field_values(products, order[:1], rain_rate):
                 _add_field(file, name, products)
             for first in range(0, len(order), step):
-                rows = order[first : first + step]
+                some = slice(first, first + step)
+                rows = order[some]
                 rays = slice(first * looks, (first + len(rows)) * looks)
-                for name, values in _ray_values(products, rows, site, instrument, start_s).items():
+                pointing = {
+                    "time": first_ray_s[some, None] + _RAY_STEP_S * np.arange(looks),
+                    "azimuth": (sites.values("boresight_deg", some)[:, None] + header.azimuth_deg) % 360,
+                    "elevation": sites.values("elevation_deg", some)[:, None],
+                }
+                for name, values in (pointing | _ray_values(products, rows, instrument)).items():
                     file[name][rays] = np.broadcast_to(values, (len(rows), looks)).ravel()
                 for name, values in _field_values(products, rows, rain_rate).items():
                     file[name][rays] = _as_rays(values, looks)
@@ -92,6 +148,12 @@ def write_cfradial(
     except RuntimeError as error:  # all that netCDF says of a full disk
         raise FixedbeamError(f"{out} could not be written ({error}). Is the disk full?") from None
     return len(order) * looks
+
+
+def _rising(times_s: Floats, least_s: float) -> Floats:
+    """Return sorted times, delayed where needed to lie `least_s` apart, as runs may overlap."""
+    ramp = least_s * np.arange(len(times_s))
+    return np.asarray(np.maximum.accumulate(times_s - ramp) + ramp)
 
 
 def _rows(products: Products, dataset: str, rows: Integers) -> Array:
@@ -107,8 +169,13 @@ def _field_values(
     datasets = {name: own[0] for name, own in _FIELDS.items() if own[0] in products}
     if has_map(products):
         datasets |= _MAP_DATASETS
+    calibrated = products.header.calibrated
+    if _MEAN_RATE in products:  # a mean of rates, which the mean reflectivity would overstate
+        datasets["RATE"] = _MEAN_RATE
+    for name in ("REFL_UNCAL",) if calibrated else ("DBZH", "RATE"):
+        datasets.pop(name, None)
     values = {name: _rows(products, dataset, rows) for name, dataset in datasets.items()}
-    if has_map(products) and rain_rate:
+    if has_map(products) and calibrated and rain_rate and _MEAN_RATE not in products:
         values["RATE"] = rain_rate(values["DBZH"])
     return values
 
@@ -122,16 +189,11 @@ def _as_rays(values: Array, looks: int) -> Array:
     )
 
 
-def _ray_values(
-    products: Products, rows: Integers, site: Site, instrument: Instrument, start_s: int
-) -> dict[str, Floats | float]:
-    """Return the CfRadial variables that have a value for each ray. Each broadcasts to (dwell, look)."""
+def _ray_values(products: Products, rows: Integers, instrument: Instrument) -> dict[str, Floats | float]:
+    """Return the instrument's parameters for each ray. Each broadcasts to (dwell, look)."""
     header = products.header
     pulses = _rows(products, "pulses", rows) - _rows(products, "blanked_pulses", rows)
     return {
-        "time": _rows(products, "time", rows)[:, None] - start_s,
-        "azimuth": site.bearing_deg(header.azimuth_deg),
-        "elevation": site.elevation_deg,
         "n_samples": pulses[:, None],
         "pulse_width": instrument.pulse_width_s,
         "prt": 1 / header.prf_hz,
@@ -159,25 +221,28 @@ def _utc(time_s: int) -> str:
     return f"{np.datetime64(time_s, 's')}Z"
 
 
-def _describe(file: Any, products: Products, site: Site, rays: int, start_s: int, end_s: int) -> None:
+def _describe(file: Any, products: Products, sites: _Sites, rays: int, start_s: int, end_s: int) -> None:
     header = products.header
     if has_map(products):
         comment = "Each ray has its own look's moments, masked where there is no significant echo."
     else:
         comment = "The moments are those of the whole beam, repeated for each look."
         comment += " DETECTED and CROSS_POWER say which look an echo is in." * (header.channels > 1)
+    comment += " A sweep's rays are simultaneous, and lie side by side in the order of their times."
+    comment += " There is no radar constant, and so no DBZH." * (not header.calibrated)
     file.setncatts(
         {
             "Conventions": "CF/Radial instrument_parameters radar_parameters",
             "version": "1.4",
-            "title": "Moments of a radar with fixed antennas",
+            "title": f"Moments of a {'SIMULATED ' * header.simulated}radar with fixed antennas",
             "institution": "",
             "references": "",
-            "source": f"Fixedbeam {software_version()}",
+            "source": f"Fixedbeam {software_version()}{', simulated data' * header.simulated}",
             "history": "fixedbeam export",
-            "comment": comment + ("" if header.calibrated else " DBZH is uncalibrated."),
+            "comment": "\nWarning: ".join([comment, *products.warnings]),
+            "simulated": str(header.simulated).lower(),
             "instrument_name": "Fixedbeam",
-            "site_name": site.name,
+            "site_name": ", ".join(dict.fromkeys(site.name for site in sites.sites if site.name)),
             "platform_is_mobile": "false",
             "n_gates_vary": "false",
             "ray_times_increase": "true",
@@ -210,15 +275,20 @@ def _add_site(file: Any, site: Site) -> None:
         _add(file, "altitude_agl", "f8", (), site.tower_height_m, units="meters")
 
 
-def _add_sweeps(file: Any, dwells: int, looks: int, elevation_deg: float) -> None:
-    """Write the sweep variables. A single look scans nothing, so all its dwells make one sweep."""
-    sweeps, rays, mode = (dwells, looks, "sector") if looks > 1 else (1, dwells, "pointing")
-    file.createDimension("sweep", sweeps)
-    number = np.arange(sweeps)
-    _add(file, "sweep_number", "i4", ("sweep",), number)
-    _add(file, "sweep_start_ray_index", "i4", ("sweep",), number * rays)
-    _add(file, "sweep_end_ray_index", "i4", ("sweep",), (number + 1) * rays - 1)
-    _add(file, "fixed_angle", "f4", ("sweep",), np.full(sweeps, elevation_deg), units="degrees")
+def _add_sweeps(file: Any, sites: _Sites, looks: int) -> None:
+    """Write the sweep variables. A single look scans nothing, so one sweep lasts until it is turned."""
+    if looks > 1:
+        firsts, mode = np.arange(len(sites.of_dwell)), "sector"
+    else:
+        aims = np.array([sites.values("boresight_deg"), sites.values("elevation_deg")])
+        firsts, mode = np.flatnonzero(np.append(True, np.diff(aims).any(axis=0))), "pointing"
+    file.createDimension("sweep", len(firsts))
+    _add(file, "sweep_number", "i4", ("sweep",), np.arange(len(firsts)))
+    _add(file, "sweep_start_ray_index", "i4", ("sweep",), firsts * looks)
+    _add(
+        file, "sweep_end_ray_index", "i4", ("sweep",), np.append(firsts[1:], len(sites.of_dwell)) * looks - 1
+    )
+    _add(file, "fixed_angle", "f4", ("sweep",), sites.values("elevation_deg")[firsts], units="degrees")
     _add_text(file, "sweep_mode", ("sweep",), mode)
     _add_text(file, "prt_mode", ("sweep",), "fixed", **_INSTRUMENT)
     _add_text(file, "follow_mode", ("sweep",), "none", **_INSTRUMENT)
@@ -292,6 +362,3 @@ def _add_field(file: Any, name: str, products: Products) -> None:
         variable.flag_masks = variable.flag_masks.astype(np.int8)  # CF wants the variable's own type
     elif has_map(products) and name in (*_MAP_DATASETS, "RATE"):
         variable.ancillary_variables = "FLAGS"
-    if name == "DBZH" and not products.header.calibrated:
-        variable.long_name += " (uncalibrated)"
-        variable.comment = "uncalibrated: there is no radar constant, so it is off by an unknown constant"

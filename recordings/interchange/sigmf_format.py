@@ -4,6 +4,8 @@ A capture's dataset is its pulses' records back to back. A new segment starts wh
 sample clock left the pulse interval's beat, so the metadata grows with those and not with the pulses.
 """
 
+import base64
+import tomllib
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -13,13 +15,15 @@ import numpy as np
 from dsp.pulses import Acquisition
 from dsp.versions import Format
 from recordings.captures.format import CaptureHeader
+from recordings.captures.kept_files import KeptFile
 from recordings.events import Event, decode_events, encode_events
 
 META, DATA, ARCHIVE, COLLECTION = ".sigmf-meta", ".sigmf-data", ".sigmf", ".sigmf-collection"
 COMPRESSED = (".sigmf.gz", ".sigmf.xz", ".sigmf.zip")
 
 SIGMF_CAPTURE = Format("fixedbeam-sigmf", 1, "SigMF export")
-EXTENSION = {"name": "fixedbeam", "version": f"{SIGMF_CAPTURE.version}.0.0", "optional": True}
+EXTENSION = {"name": "fixedbeam", "version": f"{SIGMF_CAPTURE.version}.1.0", "optional": True}
+"""Version 1.1 adds the keys `simulated` and `files`, which a reader of 1.0 passes over."""
 CAPTURE_KEY, PULSE_KEY, CLOCK_KEY = "fixedbeam:capture", "fixedbeam:pulse_index", "fixedbeam:clock_index"
 
 _ACQUISITION = {"samples_per_pulse": int, "interval_samples": float, "full_scale": float, "start_utc_ns": int}
@@ -55,6 +59,8 @@ def capture_fields(header: CaptureHeader, events: Sequence[Event], stop_pulse: i
         "format_version": SIGMF_CAPTURE.version,
         **{name: getattr(header.acquisition, name) for name in _ACQUISITION},
         **{name: getattr(header, name) for name in _HEADER},
+        "simulated": header.simulated,
+        "files": {setting: base64.b64encode(kept.content).decode() for setting, kept in header.files.items()},
         "stop_pulse": stop_pulse,
         "events": encode_events(events).tobytes().decode().splitlines(),
         "waveform": np.column_stack([waveform.real, waveform.imag]).tolist(),
@@ -81,5 +87,18 @@ def restored_capture(fields: Mapping[str, Any], **core: Any) -> tuple[CaptureHea
     events, damaged = decode_events(np.frombuffer("\n".join(fields["events"]).encode(), np.uint8))
     if damaged:
         raise ValueError("an event fails its checksum")
-    header = CaptureHeader(acquisition, **{name: kind(fields[name]) for name, kind in _HEADER.items()})
+    values = {name: kind(fields[name]) for name, kind in _HEADER.items()}
+    files = {
+        setting: KeptFile.of(base64.b64decode(text, validate=True))
+        for setting, text in dict(fields.get("files", {})).items()
+    }
+    header = CaptureHeader(acquisition, **values, simulated=_is_simulated(fields), files=files)
     return header, events, int(fields["stop_pulse"])
+
+
+def _is_simulated(fields: Mapping[str, Any]) -> bool:
+    """Return whether the simulator made the samples. Version 1.0 shows it only by a run's driver."""
+    if "simulated" in fields:
+        return bool(fields["simulated"])
+    radio = dict(tomllib.loads(fields["configuration"]).get("radio", {}))
+    return not fields["imported_from"] and radio.get("driver") == "sim"

@@ -105,7 +105,7 @@ def _write_dataset(capture: Capture, file: BinaryIO, site: Site, progress: Progr
 
 
 def _global(capture: Capture, site: Site, sha512: str) -> dict[str, Any]:
-    acquisition = capture.acquisition
+    acquisition, simulated = capture.acquisition, capture.header.simulated
     place = {"type": "Point", "coordinates": [site.longitude_deg, site.latitude_deg]}
     return {
         "core:datatype": _DATATYPES[acquisition.sample_type],
@@ -115,9 +115,11 @@ def _global(capture: Capture, site: Site, sha512: str) -> dict[str, Any]:
         "core:sha512": sha512,
         "core:recorder": f"Fixedbeam {software_version()}",
         "core:description": (
-            f"Radar pulses back to back: the first {acquisition.samples_per_pulse} samples of each pulse "
-            f"interval of {acquisition.interval_samples:.10g} samples."
+            f"{'Simulated radar' if simulated else 'Radar'} pulses back to back: the first "
+            f"{acquisition.samples_per_pulse} samples of each pulse interval of "
+            f"{acquisition.interval_samples:.10g} samples."
         ),
+        **({"core:hw": "none: simulated by Fixedbeam"} if simulated else {}),
         **({"core:geolocation": place} if site.is_known else {}),
         "core:extensions": [EXTENSION],
         CAPTURE_KEY: capture_fields(
@@ -140,18 +142,21 @@ def _segment(acquisition: Acquisition, row: int, pulse: int, clock: int) -> dict
 
 
 def _annotations(capture: Capture, starts: np.ndarray, pulses: int) -> list[dict[str, Any]]:
-    """Return the operator's notes, each on the first pulse at or after it, for other tools to show."""
+    """Return the notes and warnings, each on the first pulse at or after it, for other tools to show."""
     rows, indices, _ = starts.T
     ends, samples = np.append(rows[1:], pulses), capture.acquisition.samples_per_pulse
     notes = []
-    for event in sorted((e for e in capture.events if e.kind == "note"), key=lambda e: e.pulse):
+    for event in sorted(capture.events, key=lambda event: event.pulse):
+        label = event.data.get("level") if event.kind == "log" else event.kind
+        if label not in ("note", "warning", "error"):
+            continue
         k = max(int(np.searchsorted(indices, event.pulse, side="right")) - 1, 0)
         row = int(np.clip(rows[k] + event.pulse - indices[k], 0, min(ends[k], pulses - 1)))
         notes.append(
             {
                 "core:sample_start": row * samples,
                 "core:sample_count": samples,
-                "core:label": "note",
+                "core:label": label,
                 "core:comment": event.data["text"],
             }
         )

@@ -62,7 +62,7 @@ def test_clear_air_has_no_rows_and_uncalibrated_echoes_no_rain_rate(export, tmp_
     rows = rows_of(export(uncalibrated, "csv", "--map"))
     assert {(row["rain_rate_mm_h"], row["reflectivity_calibrated"]) for row in rows} == {("", "0")}
     with h5py.File(export(uncalibrated, "cfradial")) as file:
-        assert "DBZH" in file and "RATE" not in file
+        assert "DBZH" not in file and "RATE" not in file and file["REFL_UNCAL"].attrs["units"] == b"dB"
 
 
 def test_a_false_alarm_has_a_place_and_no_moments(export, tmp_path):
@@ -107,8 +107,9 @@ def test_version_1_has_the_whole_beams_moments_on_every_ray(export):
     import pyart
 
     stored, radar = datasets(VERSION_1), pyart.io.read(str(export(VERSION_1, "cfradial")))
-    assert set(radar.fields) == {*MOMENTS, "POWER", "CROSS_POWER", "DETECTED"}
-    for field, name in MOMENTS.items():
+    moments = {field.replace("DBZH", "REFL_UNCAL"): name for field, name in MOMENTS.items()}
+    assert set(radar.fields) == {*moments, "POWER", "CROSS_POWER", "DETECTED"}
+    for field, name in moments.items():
         np.testing.assert_array_equal(
             radar.fields[field]["data"].filled(np.nan), stored[name].repeat(3, axis=0)
         )

@@ -9,6 +9,8 @@ import pytest
 import sigmf
 from sigmf import validate
 
+from recordings.captures.kept_files import KeptFile
+from recordings.captures.reader import Capture
 from recordings.events import Event
 
 EVENTS = [
@@ -141,3 +143,37 @@ def test_version_1_keeps_importing(cli, tmp_path):
     assert (old["pulse_index"].tolist(), old["clock_index"].tolist()) == (PULSES, CLOCKS)
     assert (old["iq"].shape, old["full_scale"], old["interval_samples"]) == ((7, 2, 40, 2), 100, 100.3)
     assert b"chuva" in old["events"].tobytes()
+
+
+@pytest.mark.parametrize("simulated", [True, False])
+def test_the_mark_the_warnings_and_the_kept_files_travel(cli, write_capture, tmp_path, simulated):
+    events = [Event("log", 5, 1.0, {"level": "warning", "text": "Channel 1 clips."})]
+    files = {"array.pattern_file": KeptFile.of(b"\xff-30,-12")}
+    capture = write_capture(
+        tmp_path / "c.h5", PULSES, CLOCKS, events=events, simulated=simulated, files=files
+    )
+    back, summary = there_and_back(cli, capture, tmp_path / "a")
+    with Capture(back) as restored:
+        assert (restored.header.simulated, summary["simulated"]) == (simulated, simulated)
+        assert restored.header.files == files
+    theirs = sigmf.fromfile(tmp_path / "a.sigmf-meta")
+    assert theirs.get_global_field("core:description").startswith("Simulated") == simulated
+    (warning,) = theirs.get_annotations()
+    assert (warning["core:label"], warning["core:comment"]) == ("warning", "Channel 1 clips.")
+
+
+def test_a_simulation_that_version_1_0_exported_is_marked(cli, trial, tmp_path):
+    assert cli("export", trial / "capture.h5", "--to", "sigmf", "--out", tmp_path / "a").status == 0
+    metadata = json.loads((tmp_path / "a.sigmf-meta").read_text())
+    for key in ("simulated", "files"):
+        del metadata["global"]["fixedbeam:capture"][key]
+    (tmp_path / "a.sigmf-meta").write_text(json.dumps(metadata))
+    assert ", simulated" in cli("import", tmp_path / "a", "--out", tmp_path / "b.h5").out
+
+
+def test_version_1_1_keeps_importing(cli, tmp_path):
+    kept = Path(__file__).parents[1] / "formats" / "sigmf-1.1.sigmf"
+    assert cli("import", kept, "--out", tmp_path / "old.h5").status == 0
+    with Capture(tmp_path / "old.h5") as old:
+        assert old.pulse_indices().tolist() == PULSES and old.header.simulated
+        assert old.header.files["array.pattern_file"].content == b"\xff-30,-12"
