@@ -10,6 +10,7 @@ from dsp.chirp import reference_pulse
 _REPEATS = 3
 _LASTING = 16  # repeats, where the stream has room for them; the symbols of a data link fade sooner
 _SHORTEST = 16  # samples; no radar's interval is shorter
+_CARRIER_BINS = 24
 _OVERSAMPLING = 2  # a period that is not whole would otherwise lose much of its peak
 _OVER_MEDIAN = 6.0  # a Rayleigh variable passes this multiple of its median once in 2³⁶ times
 _STRONG = 10**-1.5  # as for zero range, a peak within 15 dB of the strongest may be the leakage
@@ -26,6 +27,8 @@ def repetition_samples(stream: Complexes) -> tuple[float, float] | None:
     count = len(stream)
     size = fft.next_fast_len(2 * count)
     power = np.abs(fft.fft(stream - stream.mean(), size)) ** 2
+    if size > _CARRIER_BINS:  # a carrier has one line, and a train of pulses many
+        power = np.minimum(power, np.partition(power, -_CARRIER_BINS)[-_CARRIER_BINS])
     lags = _OVERSAMPLING * (count * 3 // 4)
     overlap = 1 - np.arange(lags) / (_OVERSAMPLING * count)
     likeness = np.abs(fft.ifft(fft.fftshift(power), _OVERSAMPLING * size)[:lags]) / overlap
@@ -37,12 +40,37 @@ def repetition_samples(stream: Complexes) -> tuple[float, float] | None:
     least = max(floor, near[first:].max(initial=0) / 2)
     peaks = 1 + np.flatnonzero((near[1:-1] > least) & (near[1:-1] >= near[2:]) & (near[1:-1] > near[:-2]))
     for lag in peaks[peaks > max(first, _OVERSAMPLING * _SHORTEST)][:100]:
-        if likeness[lag] < _SHARP * np.median(likeness[lag // 2 : lag + lag // 2]):
+        around = likeness[lag // 2 : lag + lag // 2]
+        contrast = likeness[lag] / max(float(np.median(around)), 1e-30)
+        if contrast < _SHARP:
             continue  # tones that beat repeat too, but with no quiet between
         period, multiple = _followed(likeness, int(lag), max(floor, likeness[lag] / 3))
+        # A third of the peak's width: noise and Doppler shifts move its top by less.
+        slack = max(0.5, np.count_nonzero(around > likeness[lag] / 2) / _OVERSAMPLING / 3)
         if multiple >= max(_REPEATS, min(_LASTING, 0.45 * lags / lag)):
-            return period / _OVERSAMPLING, 0.5 / multiple
+            return _fundamental(stream, likeness, period / _OVERSAMPLING), slack / multiple
+        if multiple >= _REPEATS and contrast >= _SHARP**2:  # echoes that fade, with no leakage
+            return _fundamental(stream, likeness, period / _OVERSAMPLING), slack
     return None
+
+
+def _fundamental(stream: Complexes, likeness: Floats, period: float) -> float:
+    """Return the shortest whole fraction of a period with which the stream, or its power, repeats.
+
+    Echoes of different Doppler shifts can weaken the autocorrelation's first few peaks, or cancel them.
+    """
+    phase = (np.arange(len(stream)) % period).astype(int)
+    profile = np.bincount(phase, np.abs(stream - stream.mean()) ** 2) / np.bincount(phase)
+    profile -= profile.mean()
+    lag = round(_OVERSAMPLING * period)
+    weak = max(likeness[lag] / 4, _OVER_MEDIAN / 2 * np.median(likeness[:lag]))
+    for parts in range(_LASTING, 1, -1):
+        shifts = period * np.arange(1, parts) / parts
+        if likeness[np.rint(_OVERSAMPLING * shifts).astype(int)].min() > weak or all(
+            profile @ np.roll(profile, round(shift)) > profile @ profile / 2 for shift in shifts
+        ):
+            return period / parts
+    return period
 
 
 def _followed(likeness: Floats, lag: int, least: float) -> tuple[float, int]:
@@ -71,7 +99,8 @@ def focus(records: Complexes, waveform: Complexes) -> tuple[float, bool]:
 
     `records` is (pulse, sample), and no shorter than the pulse.
     """
-    power = _compressed_power(records, waveform).mean(axis=0)
+    edges = ((0, 0), (len(waveform) - 1,) * 2)  # a pulse that the records cut in two counts too
+    power = _compressed_power(np.pad(records - records.mean(), edges), waveform).mean(axis=0)
     top, pulses = int(np.argmax(power)), len(records)
     around = float(np.median(power[max(top - len(waveform), 0) : top + len(waveform) + 1]))
     by_chance = 1 + 8 / np.sqrt(pulses) + 20 / pulses  # bounds the mean of that many exponential variables
@@ -85,8 +114,10 @@ def leakage_sample(records: Complexes, waveform: Complexes) -> int | None:
     pulse lies whole in it wherever it starts.
     """
     power = _compressed_power(records.mean(axis=0), waveform)
-    top, count = int(np.argmax(power)), len(power)
     floor = np.median(power) / np.log(2) * 10 ** (MIN_SNR_DB / 10)
+    total = _compressed_power(records, waveform).mean(axis=0)
+    power[power < (total - np.median(total)) / 2] = 0  # rain leaves something in the mean, but not half
+    top, count = int(np.argmax(power)), len(power)
     if not power[top] > floor:
         return None
     before = np.arange(top - int(_NEAR * count), top + 1)

@@ -95,7 +95,7 @@ def command(
     shape = (
         f"{summary['pulses']:,} pulses of {summary['channels']} × {summary['samples_per_pulse']:,} samples"
     )
-    report(summary, [f"Wrote {out}: {shape}"], as_json=as_json)
+    report(summary, [f"Wrote {out}: {shape}{', simulated' * summary['simulated']}"], as_json=as_json)
 
 
 def _listed(text: str) -> list[str]:

@@ -43,7 +43,7 @@ def process(
 
     if not isinstance(settings or {}, Mapping):
         raise InputError("settings must be a dict of sections. fixedbeam.process also takes a TOML file.")
-    overlay = Overlay(merged({}, settings or {}), Path.cwd())
+    overlay = Overlay.typed(merged({}, settings or {}), Path.cwd())
     with tempfile.TemporaryDirectory() as folder:
         out = Path(folder) / "products.h5"
         reprocess_to_file(captures, out, overlay)

@@ -43,7 +43,7 @@ class _Excerpt:
         first = math.ceil((self.clock - 0.5) / interval)
         starts = pulse_starts(first, first + _PULSES, interval) - self.clock
         starts = starts[(starts >= 0) & (starts + length <= len(self.samples))]
-        return self.samples[starts[:, None] + np.arange(length)]
+        return np.asarray(self.samples[starts[:, None] + np.arange(length)])
 
 
 def examine(source: Source, config: Config, record_samples: int | None, *, is_swapped: bool) -> Findings:
@@ -66,8 +66,9 @@ def examine(source: Source, config: Config, record_samples: int | None, *, is_sw
     for records in folded or [excerpts[0].samples[None]]:
         if warnings := tuple(_wrong_chirp(records, config, is_swapped)):
             return Findings(warnings)
-    places = [at for records in folded if (at := leakage_sample(records, waveform)) is not None]
-    return Findings(tuple(_wrong_start(places, config)), places[0] if places else None)
+    places = [(at, each) for each in folded if (at := leakage_sample(each, waveform)) is not None]
+    points = [at for at, records in places if focus(records, waveform)[1]]  # and not slow rain
+    return Findings(tuple(_wrong_start(points, config)), places[0][0] if places else None)
 
 
 def _first_channel(source: Source, start: int, count: int) -> Complexes:

@@ -13,12 +13,14 @@ from typing import TYPE_CHECKING, Any
 from dsp.errors import InputError
 from dsp.limits import MAX_SAMPLES_PER_PULSE
 from dsp.pulses import Acquisition
+from hil.config.kept_files import files_to_keep
 from hil.config.load import Overlay, changed, load_config
 from hil.config.root import Config
 from hil.exchange.import_checks import examine
 from hil.exchange.opening import warn_of_unused
 from hil.exchange.stated_settings import as_recorded
 from recordings.captures.format import CaptureHeader
+from recordings.captures.reader import Capture
 from recordings.captures.writer import whole_capture
 from recordings.events import Event
 from recordings.interchange.array_reader import Expected
@@ -215,7 +217,9 @@ def _header(names: str, samples: Samples, config: Config, start_utc_ns: int) -> 
         samples.full_scale,
         start_utc_ns,
     )
-    return CaptureHeader(acquisition, config.as_toml(), uuid.uuid4().hex, imported_from=names)
+    return CaptureHeader(
+        acquisition, config.as_toml(), uuid.uuid4().hex, imported_from=names, files=files_to_keep(config)
+    )
 
 
 def _write(
@@ -232,10 +236,13 @@ def _write(
             writer.write(block)
             progress(writer.pulses, samples.pulses)
         writer.close(stop_pulse)
+    with Capture(out) as capture:
+        lost = capture.expected_pulses - capture.pulses
     return {
         "pulses": writer.pulses,
-        "lost_pulses": max(writer.next_pulse, stop_pulse) - header.first_pulse - writer.pulses,
+        "lost_pulses": lost,
         "channels": samples.channels,
         "samples_per_pulse": samples.samples_per_pulse,
+        "simulated": header.simulated,
         "files": [out],
     }

@@ -183,7 +183,7 @@ def _source(label: str, array: StoredArray, axes: Axes) -> Source:
         f"{label} of shape {array.shape} is taken as {','.join(filter(None, axes))}; --axes says otherwise."
     )
     require_at_most(channels, MAX_CHANNELS, "channels", remedy)
-    wanted = ("pulse", "channel", "sample") if is_records else ("sample", "channel")
+    wanted: Axes = ("pulse", "channel", "sample") if is_records else ("sample", "channel")
     wanted += ("iq",) * ("iq" in size)
     order = [axes.index(name) for name in wanted if name in axes]
     order += [k for k, name in enumerate(axes) if not name]

@@ -32,7 +32,16 @@ _CONSTANTS = {0: True, 1: False, _NULL: None}
 _NUMBERS = {3: ">i", 4: ">d", 5: ">d8x", 11: ">Q", 13: ">q"}  # of a complex number, only the real part
 _UNIFORM_BYTES = (1, 1, 2, 2, 4, 4, 8, 8, 8, 8, 16, 16)  # single floats are written as doubles
 _PARTS = ("i1", "<i2", "<i4", "<i4", "<i8", "<f4", "<f8")  # in the order of gr_file_types
-_PARSE_ERRORS = (struct.error, KeyError, IndexError, TypeError, ValueError, OverflowError, RecursionError)
+_PARSE_ERRORS = (
+    struct.error,
+    KeyError,
+    IndexError,
+    TypeError,
+    ValueError,
+    OverflowError,
+    RecursionError,
+    OSError,
+)
 _UTC_S = range(10**9, 9 * 10**9)  # a radio whose clock was never set counts from when it was switched on
 
 
@@ -137,9 +146,9 @@ def _segments(file: BinaryIO, data: Path, headers: Path) -> Iterator[_Segment]:
                 raise InputError(f"The GNU Radio header of {headers} is damaged or cut short.") from None
             log.warning("The header at byte %d of %s is damaged. The rest is left out.", at, headers)
             return
-        at += length
+        at = min(at + length, header_bytes)
         offset = at if inline else offset
-        file.seek(min(at, header_bytes))
+        file.seek(at)
         if size == 0 and not is_gnuradio(file.read(16)):  # the sink was stopped before it filled this in
             size = max(data_bytes - offset, 0)
         elif offset + size > data_bytes:

@@ -14,7 +14,7 @@ from recordings.interchange.sources import Source, Stated
 log = logging.getLogger("fixedbeam")
 
 _HEADER = struct.Struct("<IQQIII")  # rate, frequency, time, bits, a zero, and the CRC-32 of all those
-_PARTS = {16: np.dtype("<i2"), 24: np.dtype("<i4")}
+_PARTS = {16: "<i2", 24: "<i4"}
 _MAX_HZ = 10**12
 _MAX_S = 9 * 10**9  # a later time is in milliseconds, as newer versions write it
 
@@ -32,7 +32,7 @@ def read_sdriq(path: Path) -> Source:
     with path.open("rb") as file:
         header = file.read(_HEADER.size)
     rate_hz, frequency_hz, time, bits, _, crc = _HEADER.unpack(header)
-    part = _PARTS[bits]
+    part = np.dtype(_PARTS[bits])
     if crc == 0:
         log.warning("The header of %s has no checksum. Its rate and frequency are taken as they are.", path)
     elif crc != zlib.crc32(header[:-4]):

@@ -10,6 +10,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import cache, partial
 from pathlib import Path
+from tokenize import TokenError
 from typing import Any
 
 import h5py
@@ -18,11 +19,13 @@ import numpy as np
 from dsp.arrays import Array
 from dsp.errors import InputError
 from dsp.limits import require_at_most
+from recordings.hdf5 import READ_ERRORS
 
 MAX_MATLAB_5_VALUES = 250_000_000
 
 _SLAB_BYTES = 16_000_000
-_ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, ValueError, RuntimeError, NotImplementedError)
+_NPY_ERRORS = (ValueError, EOFError, TokenError, SyntaxError)
+_ZIP_ERRORS = (*_NPY_ERRORS, zipfile.BadZipFile, zlib.error, RuntimeError)
 
 Index = tuple[slice, ...]
 
@@ -45,7 +48,7 @@ def npy_array(path: Path) -> StoredArray:
     """Return the array of a .npy file, of any precision, byte order and memory order."""
     try:
         mapped = np.load(path, mmap_mode="r", allow_pickle=False)
-    except (ValueError, EOFError) as error:
+    except _NPY_ERRORS as error:
         cause = "it is shorter than its header says" if "mmap length" in str(error) else str(error)
         raise InputError(f"{path} is not a whole .npy array of numbers: {cause}") from None
     shape, is_fortran = mapped.shape, np.isfortran(mapped)
@@ -117,7 +120,7 @@ def matlab_5_arrays(path: Path) -> dict[str, StoredArray]:
 
 def matlab_73_arrays(path: Path, stack: ExitStack) -> dict[str, StoredArray]:
     """Return the arrays of a MAT-file of version 7.3: HDF5, with the axes reversed."""
-    refusing = partial(_refusing, (OSError, RuntimeError), f"{path} is a damaged or cut short MATLAB file")
+    refusing = partial(_refusing, READ_ERRORS, f"{path} is a damaged or cut short MATLAB file")
     arrays = {}
 
     def visit(name: str, item: Any) -> None:
