@@ -1,10 +1,7 @@
 """Processing captures, or an array of samples, into a labelled dataset."""
 
-import logging
 import tempfile
-import threading
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -19,11 +16,10 @@ from fixedbeam.products import open_products
 from hil.config.load import Overlay
 from hil.exchange.importing import import_recording
 from hil.reprocessing import reprocess_to_file
+from hil.reprocessing.warnings import logged_warnings
 from recordings.output import claim_output
 from recordings.paths import AnyPath
 from recordings.text import require_file
-
-log = logging.getLogger("fixedbeam")
 
 
 def process(
@@ -67,7 +63,7 @@ def process(
             "its zero range, calibration and lost pulses."
         )
     custom = None if detector is None else as_custom_detector(detector)
-    with naming_arguments(), tempfile.TemporaryDirectory() as folder, _logged_warnings() as warnings:
+    with naming_arguments(), tempfile.TemporaryDirectory() as folder, logged_warnings() as warnings:
         overlay = overlay_of(settings)
         if isinstance(captures, np.ndarray | xr.DataArray) and captures.dtype.kind not in "UO":
             paths = [_imported(captures, overlay, Path(folder))]
@@ -99,21 +95,3 @@ def _imported(samples: Array | xr.DataArray, overlay: Overlay, folder: Path) -> 
     np.save(folder / "samples.npy", array)
     import_recording(folder / "samples.npy", folder / "capture.h5", overlay)
     return folder / "capture.h5"
-
-
-@contextmanager
-def _logged_warnings() -> Iterator[list[str]]:
-    """Collect the warnings that this thread logs, and let them pass."""
-    texts: list[str] = []
-    thread = threading.get_ident()
-
-    def collect(record: logging.LogRecord) -> bool:
-        if record.levelno >= logging.WARNING and record.thread == thread:
-            texts.append(record.getMessage())
-        return True
-
-    log.addFilter(collect)
-    try:
-        yield texts
-    finally:
-        log.removeFilter(collect)

@@ -90,6 +90,16 @@ class Window:
         return low, high
 
 
+def length_s(text: str, option: str) -> float:
+    """Read a length of time, such as 90, 15min or 2h."""
+    found = _LENGTH.fullmatch(text.strip().lower())
+    if not found or not 0 < float(found[1]) < math.inf:
+        raise InputError(
+            f"{option} {text[:60]!r} is not a length of time. Give it as 90 (seconds), 15min or 2h."
+        )
+    return float(found[1]) * _UNITS_S[found[2]]
+
+
 def nothing_within(first_s: float, last_s: float) -> InputError:
     """Return the error for a window that holds none of the data, which last from `first_s` to `last_s`."""
     first, last = (f"{datetime.fromtimestamp(s, UTC):%Y-%m-%dT%H:%M:%S}Z" for s in (first_s, last_s))

@@ -5,7 +5,16 @@ from typing import Annotated
 
 import typer
 
-from hil.commands.common import ConfigOption, ForceOption, JsonOption, SetOption, progress, report
+from hil.commands.common import (
+    ConfigOption,
+    EndOption,
+    ForceOption,
+    JsonOption,
+    SetOption,
+    StartOption,
+    progress,
+    report,
+)
 
 
 def command(
@@ -15,6 +24,8 @@ def command(
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster, such as tcp://HOST:8786.")
     ] = None,
+    start: StartOption = None,
+    end: EndOption = None,
     overrides: SetOption = None,
     as_json: JsonOption = False,
     force: ForceOption = False,
@@ -25,12 +36,16 @@ def command(
     from hil.config.load import Overlay
     from hil.reprocessing import reprocess_to_file
     from recordings.output import claim_output
+    from recordings.window import Window
 
+    window = Window.parse(start, end)
     overlay = Overlay.read(config, overrides or ())
     claim_output(out, force=force, inputs=[*captures, *overlay.files])
     try:
         with progress("Processing") as advance:
-            summary = reprocess_to_file(captures, out, overlay, scheduler=scheduler, progress=advance)
+            summary = reprocess_to_file(
+                captures, out, overlay, scheduler=scheduler, progress=advance, window=window
+            )
     except KeyboardInterrupt:
         raise FixedbeamError("Interrupted. Run the same command again to resume.") from None
     report(summary, summary_lines(summary), as_json=as_json)

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import Self
 
 import numpy as np
@@ -11,9 +10,8 @@ import numpy as np
 from dsp.arrays import Floats
 from dsp.errors import InputError
 from dsp.geodesy import EARTH_RADIUS_M, STANDARD_K, Site
-from dsp.moments import rain_rate_mm_h
 from hil.config.load import Overlay
-from hil.config.root import Config
+from hil.exchange.rain_rate import zr_law
 from hil.exchange.runs import run_configs
 from hil.processing.site import site_of
 from recordings.products.format import BRIDGED_S, ProductsHeader
@@ -21,6 +19,8 @@ from recordings.products.reader import Products
 from recordings.products.weather_map import HIDDEN, StoredMap
 
 _BATCH_CELLS = 2_000_000
+_MAX_STEPS = 10_000_000
+_SAME_SITE_DEG = 0.001  # about 100 m, which is more than a GPS fix wanders
 _NUMBER = r"([-+]?(?:\d+\.?\d*|\.\d+))"
 _PLACE = re.compile(rf"{_NUMBER}\s*(km|m|°|deg|)\s*[,;\s]\s*{_NUMBER}\s*(?:°|deg)?")
 
@@ -100,6 +100,25 @@ class Accumulation:
         """Return the time for which it is not known whether it rained."""
         return float((self.end_s - self.start_s)[np.isnan(self.rate_mm_h)].sum())
 
+    def in_steps(self, step_s: float | None) -> tuple[Floats, Floats, Floats]:
+        """Return the edges of intervals, and the time observed and the rain seen in each.
+
+        The edges are the multiples of `step_s` in UTC, or by default those of the dwells and the outages.
+        """
+        own = np.append(self.start_s, self.end_s[-1])
+        observed_s = np.diff(own) * ~np.isnan(self.rate_mm_h)
+        if not step_s:
+            return own, observed_s, self.rain_mm
+        first, stop = own[0] // step_s, np.ceil(own[-1] / step_s)
+        if stop - first > _MAX_STEPS:
+            raise InputError(f"--every would give more than {_MAX_STEPS:,} rows. Choose a longer time.")
+        edges = np.arange(first, stop + 1) * step_s
+        observed_s, rain_mm = (
+            np.diff(np.interp(edges, own, np.append(0, sums)))
+            for sums in (np.cumsum(observed_s), self.total_mm)
+        )
+        return edges, observed_s, np.where(observed_s > 0, rain_mm, np.nan)
+
 
 def accumulate(
     products: Products,
@@ -111,7 +130,7 @@ def accumulate(
 
     A run that has no radar constant, or that does not see the place, counts as an outage.
     """
-    header, configs, runs = products.header, run_configs(products, overlay), products.array("run")
+    header, configs = products.header, run_configs(products, overlay)
     if not len(products):
         raise InputError(f"{products.path} holds no dwells, so there is no rain to add up.")
     if not any(run.calibrated for run in products.runs):
@@ -122,18 +141,21 @@ def accumulate(
     cells = _cells(header, place, [site_of(config) for config in configs])
     rate_mm_h = np.full(len(products), np.nan)
     step = max(_BATCH_CELLS // (len(header.azimuth_deg) * len(header.range_m)), 1)
-    edges = np.union1d(np.flatnonzero(np.diff(runs)) + 1, [*range(0, len(runs), step), len(runs)])
-    for first, stop in pairwise(edges.tolist()):
-        run = runs[first]
-        if (cell := cells[run]) and products.runs[run].calibrated:
-            rate_mm_h[first:stop] = _rates(products, slice(first, stop), cell, configs[run])
-        progress(stop, len(products))
+    for rows, run in products.batches(step):
+        if (cell := cells[run]) and (law := zr_law(products.runs[run], configs[run])):
+            rate_mm_h[rows] = _rates(StoredMap.of_rows(products, rows), cell, law)
+        progress(rows.stop, len(products))
     return Accumulation(place, *_intervals(products.array("time"), products.array("duration_s"), rate_mm_h))
 
 
 def _cells(header: ProductsHeader, place: Place, sites: list[Site]) -> list[tuple[int, int] | None]:
     """Return the look and the range bin above a place from each site, or None where it is out of sight."""
     known = [site for site in sites if site.is_known or place.range_m is not None] or sites[:1]
+    if place.range_m is not None and not all(_same_view(site, known[0]) for site in known):
+        raise InputError(
+            "The runs differ in site or boresight, so a range and an azimuth are not one place. Give its "
+            "latitude and longitude."
+        )
     seen = {site: place.seen_from(site) for site in known}
     cells = [_cell(header, *seen[site]) if site in seen else None for site in sites]
     if not any(cells):
@@ -146,6 +168,12 @@ def _cells(header: ProductsHeader, place: Place, sites: list[Site]) -> list[tupl
     return cells
 
 
+def _same_view(one: Site, other: Site) -> bool:
+    pairs = ((one.latitude_deg, other.latitude_deg), (one.longitude_deg, other.longitude_deg))
+    near = all(a is None or b is None or abs(a - b) < _SAME_SITE_DEG for a, b in pairs)
+    return near and one.boresight_deg == other.boresight_deg
+
+
 def _cell(header: ProductsHeader, range_m: float, azimuth_deg: float) -> tuple[int, int] | None:
     off_deg, off_m = np.abs(header.azimuth_deg - azimuth_deg), np.abs(header.range_m - range_m)
     bin_m = np.ptp(header.range_m) / max(len(header.range_m) - 1, 1)
@@ -155,13 +183,9 @@ def _cell(header: ProductsHeader, range_m: float, azimuth_deg: float) -> tuple[i
     return (int(off_deg.argmin()), int(off_m.argmin())) if inside else None
 
 
-def _rates(products: Products, rows: slice, cell: tuple[int, int], config: Config) -> Floats:
-    weather, at = StoredMap.of_rows(products, rows), (slice(None), *cell)
-    law = config.reflectivity
-    rate_mm_h = rain_rate_mm_h(weather.moment("reflectivity_dbz")[at].astype(float), law.zr_a, law.zr_b)
-    if "cell_rain_rate_mm_h" in products:  # the rate of a mean reflectivity would be too high
-        mean_mm_h = products.array("cell_rain_rate_mm_h", rows)[at]
-        rate_mm_h = np.where(np.isnan(mean_mm_h), rate_mm_h, mean_mm_h)
+def _rates(weather: StoredMap, cell: tuple[int, int], law: Callable[[Floats], Floats]) -> Floats:
+    at = (slice(None), *cell)
+    rate_mm_h = weather.rain_rate_mm_h(law, at)
     hidden = weather.flags[at] & np.uint8(HIDDEN) != 0
     return np.where(np.isnan(rate_mm_h) & ~hidden, 0.0, rate_mm_h)
 

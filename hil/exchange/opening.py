@@ -1,14 +1,17 @@
-"""Products from a file that may be a capture, for the commands that take either."""
+"""Products from files that may be captures, for the commands that take either."""
 
 import logging
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
+from dsp.errors import InputError
 from hil.config.load import Overlay
 from recordings.formats import PRODUCTS
 from recordings.hdf5 import format_of
+from recordings.products.record import Record, products_files
+from recordings.window import Window
 
 log = logging.getLogger("fixedbeam")
 
@@ -16,6 +19,13 @@ log = logging.getLogger("fixedbeam")
 def is_products(path: Path) -> bool:
     """Return whether a file holds products. Any other is taken for a capture, whose reader checks it."""
     return format_of(path) == PRODUCTS.name
+
+
+def by_kind(paths: Sequence[Path]) -> tuple[list[Path], list[Path]]:
+    """Return the captures and the products files among some paths. A folder stands for its products files."""
+    files = [file for path in paths for file in products_files([path]) or [path]]
+    products = dict.fromkeys(filter(is_products, files))
+    return [file for file in files if file not in products], list(products)
 
 
 def warn_of_unused(overlay: Overlay, why: str, used: str | None = None) -> None:
@@ -36,11 +46,29 @@ def products_of(
     path: Path, overlay: Overlay, beside: Path, progress: Callable[[float, float], None]
 ) -> Iterator[Path]:
     """Yield a products file as it is, or a capture's temporary products, made next to `beside`."""
-    if is_products(path):
-        yield path
+    with record_of([path], overlay, beside, progress) as record:
+        yield record.path
+
+
+@contextmanager
+def record_of(
+    paths: Sequence[Path],
+    overlay: Overlay,
+    beside: Path,
+    progress: Callable[[float, float], None],
+    window: Window | None = None,
+) -> Iterator[Record]:
+    """Yield products files as one record, or captures as their temporary products, made next to `beside`."""
+    captures, products = by_kind(paths)
+    if captures and products:
+        raise InputError(f"{captures[0]} is a capture, and {products[0]} holds products. Name one kind.")
+    if products:
+        with Record(products, window) as record:
+            yield record
         return
     from hil.reprocessing import reprocess_to_file  # a second to import, which products need not wait for
 
-    with scratch_products(beside) as products:
-        reprocess_to_file([path], products, overlay, progress=progress)
-        yield products
+    with scratch_products(beside) as made:
+        reprocess_to_file(captures, made, overlay, progress=progress, window=window)
+        with Record(made) as record:
+            yield record

@@ -38,8 +38,7 @@ class Quantity:
 
     def label(self, *, calibrated: bool) -> str:
         """Return the words for an axis or a colour bar."""
-        uncalibrated = self.unit == "dBZ" and not calibrated
-        return f"{self.name} ({self.unit}{', uncalibrated' if uncalibrated else ''})"
+        return f"{self.name} ({'dB, uncalibrated' if self.unit == 'dBZ' and not calibrated else self.unit})"
 
 
 FLAGS = Quantity("cell_flags", "flags", "why a cell is empty", mapped=True)

@@ -3,6 +3,8 @@
 import re
 from datetime import UTC, datetime
 
+SIMULATED = "These data are simulated: no radio measured them."
+
 
 def printable(text: str) -> str:
     """Return text with the control characters that could steer a terminal replaced."""

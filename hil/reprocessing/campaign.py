@@ -4,23 +4,27 @@ import contextlib
 import logging
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, replace
-from itertools import chain
+from itertools import chain, groupby
 from pathlib import Path
 from typing import Any
 
 from detectors.custom import CustomDetector, as_custom_detector
 from dsp.errors import InputError
-from hil.config.load import Overlay, changed
+from hil.config.load import Overlay, changed, merged
 from hil.processing.advice import warnings_for
-from hil.processing.site import located
+from hil.processing.header import reducer
 from hil.processing.totals import Totals
 from hil.reprocessing.checkpoints import read_checkpoint
 from hil.reprocessing.parts import Job, Part, process_parts
 from hil.reprocessing.runs import find_runs
+from hil.reprocessing.warnings import logged_warnings, recorded_warnings
+from recordings.calibration import Calibration
+from recordings.events import Event
 from recordings.output import claim_output, refuse_inputs
 from recordings.paths import AnyPath, as_path, as_paths
-from recordings.products.format import Dwell
+from recordings.products.format import warnings_of
 from recordings.products.writer import writing_products
+from recordings.window import Window
 
 log = logging.getLogger("fixedbeam")
 
@@ -33,6 +37,7 @@ def reprocess_to_file(
     scheduler: str | None = None,
     detector: CustomDetector | None = None,
     progress: Callable[[float, float], None] = lambda done, total: None,
+    window: Window | None = None,
 ) -> dict[str, Any]:
     """Process captures into one products file.
 
@@ -41,23 +46,26 @@ def reprocess_to_file(
     Parameters
     ----------
     captures
-        A capture, or several of one run or of many.
+        A capture, or several of one run or of many. Pulses that are in several files count once.
     out
         The products file. One that exists is replaced, unless it is an input.
     overlay
-        Settings to lay over those stored in the captures.
+        Settings to lay over those stored in the captures. `[products]` is taken from here alone, since a
+        capture's own says what its station had room for.
     scheduler
         The address of a Dask scheduler, such as "tcp://HOST:8786". By default the work is done here.
     detector
         A detector of the user's own, to decide in place of `detector.kind`.
     progress
         Called with the dwells done and the dwells in all.
+    window
+        Process only the dwells whose middle lies in this stretch of time.
 
     Returns
     -------
     dict
         The counts of `dwells`, `pulses`, `lost_pulses`, `blanked_pulses`, `detections`, `detected_cells`
-        and `resumed_parts`; the `warnings`; and the `files` written.
+        and `resumed_parts`; the `warnings`; whether any run is `simulated`; and the `files` written.
 
     Raises
     ------
@@ -69,15 +77,46 @@ def reprocess_to_file(
         raise InputError("overlay is not an Overlay. To give settings as a dict, use fixedbeam.process.")
     detector = None if detector is None else as_custom_detector(detector)
     claim_output(out, force=True, inputs=[*paths, *overlay.files])
-    job = Job.of(find_runs(paths, overlay), out, detector)
-    refuse_inputs(out, (path for run in job.runs for path in run.configure().input_files()))
-    config = job.runs[0].configure()
-    if detector:  # the advice for `doppler` is about the array alone, and so holds for any detector
-        config = changed(config, {"detector": {"kind": "doppler"}})
-    advice = warnings_for(config, config.geometry(job.header.channels))
-    for warning in advice:
-        log.warning("%s", warning)
-    parts = job.parts()
+    overlay = replace(overlay, table=merged({"products": {"contents": "all", "mean_s": None}}, overlay.table))
+    with logged_warnings() as warnings:
+        job = Job.of(find_runs(paths, overlay, window), out, detector)
+        refuse_inputs(out, (path for run in job.runs for path in run.configure().input_files()))
+        for warning in _advice(job):
+            log.warning("%s", warning)
+        parts = job.parts()
+        resumed = sum(job.path(part).exists() for part in parts)
+        job.folder.mkdir(exist_ok=True)
+        try:
+            _process(job, parts, scheduler, progress)
+            totals = _join(job, parts, out, warnings)
+            for leftover in job.folder.glob("*.part"):
+                leftover.unlink(missing_ok=True)
+        finally:
+            with contextlib.suppress(OSError):  # it stays if it holds parts to resume from
+                job.folder.rmdir()
+    return asdict(totals) | {
+        "lost_pulses": sum(run.covered_pulses for run in job.runs) - totals.pulses,
+        "resumed_parts": resumed,
+        "simulated": job.header.simulated,
+        "files": [out],
+    }
+
+
+def _advice(job: Job) -> list[str]:
+    """Return the warnings about each run's settings and calibrations."""
+    texts = []
+    for run in job.runs:
+        config = run.configure()
+        if job.custom:  # the advice for `doppler` is about the array alone, and so holds for any detector
+            config = changed(config, {"detector": {"kind": "doppler"}})
+        texts += warnings_for(config, config.geometry(job.header.channels))
+    return texts
+
+
+def _process(
+    job: Job, parts: Sequence[Part], scheduler: str | None, progress: Callable[[float, float], None]
+) -> None:
+    """Process the parts that are not done yet."""
     to_do = [part for part in parts if not job.path(part).exists()]
     if len(to_do) < len(parts):
         log.info("Resuming: %d of %d parts are done already.", len(parts) - len(to_do), len(parts))
@@ -89,46 +128,53 @@ def reprocess_to_file(
         done += dwells
         progress(done, total)
 
-    job.folder.mkdir(exist_ok=True)
-    try:
-        if scheduler and to_do:
-            from hil.reprocessing.cluster import process_on_cluster
+    if scheduler and to_do:
+        from hil.reprocessing.cluster import process_on_cluster
 
-            process_on_cluster(job, to_do, scheduler, advance)
-        else:
-            process_parts(job, to_do, advance=advance)
-        totals = _join(job, parts, out, advice)
-        for leftover in job.folder.glob("*.part"):
-            leftover.unlink(missing_ok=True)
-    finally:
-        with contextlib.suppress(OSError):  # it stays if it holds parts to resume from
-            job.folder.rmdir()
-    lost = sum(run.covered_pulses for run in job.runs) - totals.pulses
-    totals.warnings[:0] = advice
-    return asdict(totals) | {"lost_pulses": lost, "resumed_parts": len(parts) - len(to_do), "files": [out]}
+        process_on_cluster(job, to_do, scheduler, advance)
+    else:
+        process_parts(job, to_do, advance=advance)
 
 
-def _join(job: Job, parts: Sequence[Part], out: Path, advice: Sequence[str]) -> Totals:
-    totals = Totals()
-    events = [event for run in job.runs for event in run.events]
-    logged = {event.data["text"] for event in events if event.kind == "log"}
-    for text in (text for text in advice if text not in logged):
-        events.append(replace(events[0], kind="log", data={"level": "warning", "text": text}))
-    if job.custom:
-        whose = "a simulated threshold" if job.custom.threshold is None else "a threshold of its own"
-        text = f"Decided by the custom detector {job.custom.name}, with {whose}, in place of detector.kind."
-        note = {"text": text, "custom_detector": job.custom.name}
-        events.append(replace(events[0], kind="note", data=note))
-    with writing_products(out, located(job.header, events)) as writer:
-        writer.add_events(events)
-        for item in chain.from_iterable(read_checkpoint(job.path(part)) for part in parts):
-            if isinstance(item, Dwell):
+def _join(job: Job, parts: Sequence[Part], out: Path, logged: Sequence[str]) -> Totals:
+    """Write the parts to one file, with every warning: those `logged` so far, and those that follow."""
+    start = job.runs[0].events[0]
+    calibrations = (event for run in job.runs for event in run.events if event.kind == "calibration")
+    notes = [note for event in calibrations for note in Calibration.from_json(event.data).notes]
+    totals = Totals(warnings=list(dict.fromkeys([*logged, *notes])))
+    warnings = [replace(start, kind="log", data={"level": "warning", "text": t}) for t in totals.warnings]
+
+    def warn(event: Event) -> None:
+        if event.data["text"] not in totals.warnings:
+            warnings.append(event)
+            totals.warnings.append(event.data["text"])
+            log.warning("%s", event.data["text"])
+
+    with writing_products(out, job.header) as writer:
+        for number, own in groupby(parts, lambda part: part.run):
+            rows = reducer(job.header, job.runs[number].configure())
+            for item in chain.from_iterable(read_checkpoint(job.path(part)) for part in own):
+                if isinstance(item, Event):
+                    warn(item)
+                    continue
                 totals.add(item)
-                writer.write(item)
-            elif item.data["text"] not in totals.warnings:
-                writer.add_events([item])
-                totals.warnings.append(item.data["text"])
-                log.warning("%s", item.data["text"])
+                for row in rows.add(item):
+                    writer.write(row)
+            for row in rows.finish():
+                writer.write(row)
         if totals.dwells == 0:
             raise InputError(f"{', '.join(job.header.captures)}: there is no intact pulse to process.")
+        for run in job.runs:
+            writer.add_events(event for event in run.events if not warnings_of([event]))
+            for event in recorded_warnings(run, totals.warnings):
+                warn(event)
+        writer.add_events([*warnings, *_custom_note(job, start)])
     return totals
+
+
+def _custom_note(job: Job, start: Event) -> list[Event]:
+    if not job.custom:
+        return []
+    whose = "a simulated threshold" if job.custom.threshold is None else "a threshold of its own"
+    text = f"Decided by the custom detector {job.custom.name}, with {whose}, in place of detector.kind."
+    return [replace(start, kind="note", data={"text": text, "custom_detector": job.custom.name})]

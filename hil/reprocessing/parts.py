@@ -2,6 +2,7 @@
 
 import hashlib
 import uuid
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
@@ -11,17 +12,19 @@ from typing import Self
 import numpy as np
 
 from detectors.custom import CustomDetector
+from dsp.arrays import Booleans, Integers
 from dsp.errors import InputError
 from dsp.versions import software_version
 from hil.processing.chain import Chains
 from hil.processing.header import products_header
 from hil.processing.layout import Layout
 from hil.processing.pipeline import Item, Pipeline
+from hil.processing.site import located_configuration
 from hil.reprocessing.checkpoints import write_checkpoint
 from hil.reprocessing.runs import Run
 from recordings.captures.reader import Capture
 from recordings.events import Event
-from recordings.products.format import Dwell, ProductsHeader
+from recordings.products.format import Dwell, ProductsHeader, RunHeader
 
 Opener = Callable[[Path], AbstractContextManager[Capture]]
 
@@ -48,6 +51,8 @@ class Job:
     folder: Path
     fingerprint: str
     custom: CustomDetector | None = None
+    grounds: tuple[Booleans | None, ...] = ()
+    """Where each run's own site expects ground."""
 
     @classmethod
     def of(cls, runs: Sequence[Run], out: Path, custom: CustomDetector | None = None) -> Self:
@@ -58,34 +63,57 @@ class Job:
         for run in runs[1:]:
             _require_alike(first, run)
         files = [file.path for run in runs for file in run.files]
-        header = replace(products_header(layout, config, first.acquisition), captures=tuple(map(str, files)))
+        grounds = (layout.ground_expected, *(_ground(first, run) for run in runs[1:]))
+        shared = all(np.array_equal(ground, grounds[0]) for ground in grounds)  # type: ignore[arg-type]
+        own = tuple(_run_headers(runs))
+        header = replace(
+            products_header(layout, config, first.acquisition),
+            configuration=own[0].configuration,
+            simulated=any(run.simulated for run in own),
+            ground_expected=grounds[0] if shared else None,
+            captures=tuple(map(str, files)),
+            runs=own,
+        )
         # Whatever could change a part's contents changes its name.
-        inputs = [*files, *filter(None, (config.array.pattern_file, config.processing.ground_file))]
+        configs = [run.configure() for run in runs]
+        inputs = [
+            *files,
+            *(p for c in configs for p in (c.array.pattern_file, c.processing.ground_file) if p),
+        ]
         facts: list[object] = [
             software_version(),
             [(str(path), path.stat().st_size, path.stat().st_mtime_ns) for path in inputs],
         ]
         facts += [
-            [run.configure().as_toml(), sorted(map(str, run.overlay.table.items())), run.events]
+            [run.configure().as_toml(), sorted(map(str, run.overlay.table.items())), run.events, run.spans]
             for run in runs
         ]
         if custom:  # nothing tells whether a function is the one that made a part, so none is resumed
             facts.append(uuid.uuid4())
         fingerprint = hashlib.sha256(repr(facts).encode()).hexdigest()[:16]
-        return cls(
-            tuple(runs), layout, header, out.absolute().with_name(f"{out.name}.parts"), fingerprint, custom
-        )
+        folder = out.absolute().with_name(f"{out.name}.parts")
+        return cls(tuple(runs), layout, header, folder, fingerprint, custom, grounds)
 
     def parts(self) -> list[Part]:
-        """Cut the job into some tens of parts, or more where that keeps each to seconds of work."""
-        total = sum(run.covered_pulses * run.acquisition.pulse_bytes for run in self.runs)
-        part_bytes = int(np.clip(total / _PARTS, *_PART_BYTES))
+        """Cut the job into some tens of parts, or more where that keeps each to seconds of work.
+
+        A gap gets no parts, so that its length costs nothing.
+        """
+        recorded = [_recorded(run) for run in self.runs]
+        sizes = (
+            np.diff(own).sum() * r.acquisition.pulse_bytes for r, own in zip(self.runs, recorded, strict=True)
+        )
+        part_bytes = int(np.clip(sum(sizes) / _PARTS, *_PART_BYTES))
         parts = []
-        for number, run in enumerate(self.runs):
+        for number, (run, own) in enumerate(zip(self.runs, recorded, strict=True)):
+            if not len(own):
+                continue
             dwell = run.configure().processing.pulses_per_dwell
             step = max(1, part_bytes // (dwell * run.acquisition.pulse_bytes))
-            first, stop = run.files[0].header.first_pulse // dwell, -(-run.files[-1].stop_pulse // dwell)
-            parts += [Part(number, low, min(low + step, stop)) for low in range(first, stop, step)]
+            first, stop = int(own.min()) // dwell, -(-int(own.max()) // dwell)
+            ends = np.unique(((own - [0, 1]) // dwell - first) // step, axis=0).tolist()
+            held = sorted({k for low, high in ends for k in range(low, high + 1)})
+            parts += [Part(number, first + k * step, min(first + (k + 1) * step, stop)) for k in held]
         return parts
 
     def path(self, part: Part) -> Path:
@@ -95,7 +123,35 @@ class Job:
     def chains(self, number: int) -> Chains:
         """Return a run's processing chains, as they are at its start."""
         run = self.runs[number]
-        return Chains(run.configure, run.acquisition, run.calibration, self.layout, self.custom)
+        layout = replace(self.layout, ground_expected=self.grounds[number])
+        return Chains(run.configure, run.acquisition, run.calibration, layout, self.custom)
+
+
+def _recorded(run: Run) -> Integers:
+    """Return the first and the stop index of each stretch of wanted pulses that was recorded."""
+    stretches = np.concatenate([file.stretches for file in run.files]).clip(run.wanted.start, run.wanted.stop)
+    return np.asarray(stretches[stretches[:, 0] < stretches[:, 1]])
+
+
+def _run_headers(runs: Sequence[Run]) -> Iterator[RunHeader]:
+    """Yield each run's own settings, with its own GPS fix for a site if it has no other."""
+    seen: Counter[str] = Counter()
+    for run in runs:
+        header, config = run.files[0].header, run.configure()
+        run_id = header.run_id + "+" * seen[header.run_id]  # one that was edited is another run
+        seen[header.run_id] += 1
+        configuration = located_configuration(config.as_toml(), run.events)
+        yield RunHeader(run_id, configuration, config.has_radar_constant, header.simulated)
+
+
+def _ground(first: Run, run: Run) -> Booleans | None:
+    """Return where a run's own ground file and boresight expect ground, in the cells of the first run."""
+    config = run.configure()
+    if not config.processing.ground_file:
+        return None
+    reach = first.configure().processing.model_dump(include={"min_range_m", "max_range_m"})
+    config = config.model_copy(update={"processing": config.processing.model_copy(update=reach)})
+    return Layout.of(config, first.acquisition, first.calibration.zero_range).ground_expected
 
 
 def _require_alike(first: Run, other: Run) -> None:
@@ -110,7 +166,8 @@ def _require_alike(first: Run, other: Run) -> None:
             "bandwidth": geometry.bandwidth_hz,
             "samples per pulse": acquisition.samples_per_pulse,
             "looks": config.processing.looks_deg or geometry.default_looks_deg().round(3).tolist(),
-            "radar constant": config.reflectivity.radar_constant_db,
+            "having a radar constant": config.has_radar_constant,
+            "chirp offset": config.waveform.offset_hz,
         }
 
     theirs = facts(other)
@@ -188,7 +245,7 @@ def run_dwells(
     cpis = np.diff(chains.current().edges)
     cpi = int(cpis[0] if np.ptp(cpis) == 0 else 1)
     later = [event for event in events if event.pulse > first]
-    return Pipeline(chains, threads).run(_stream(run, later, first, stop, cpi, damage, opened))
+    return Pipeline(chains, threads).run(_stream(run, later, first, stop, cpi, damage, opened), run.pauses)
 
 
 def _stream(
@@ -203,7 +260,7 @@ def _stream(
     """Yield the run's pulses with its events between them."""
     changes = [event for event in events if event.kind in ("calibration", "settings") and event.pulse < stop]
     for file in run.files:
-        low, high = max(first, file.header.first_pulse), min(stop, file.stop_pulse)
+        low, high = max(first, file.first_pulse), min(stop, file.stop_pulse)
         if low >= high:
             continue
         with opened(file.path) as capture:

@@ -1,45 +1,43 @@
 """Captures sorted into the runs that they came from, each with the settings that it is now processed with."""
 
 import logging
+import math
+import sys
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 from dsp.calibration import ChannelResponse
 from dsp.errors import CalibrationError, InputError
 from dsp.pulses import Acquisition
+from hil.config.kept_files import usable_configuration
 from hil.config.load import Overlay, load_config, merged
 from hil.config.root import Config
 from hil.processing.calibration import calibrated, mean_pulse, settings_key, uncalibrated
+from hil.processing.pipeline import pause
 from recordings.calibration import Calibration
-from recordings.captures.format import CaptureHeader
+from recordings.capture_runs import CaptureFile, capture_runs, extent_s, limits_s
 from recordings.captures.parts import later_parts
 from recordings.captures.reader import Capture
-from recordings.events import Event
+from recordings.events import Event, encode_events, paused_pulses
+from recordings.window import Window, nothing_within
 
 log = logging.getLogger("fixedbeam")
 
 
 @dataclass(frozen=True, eq=False)
-class CaptureFile:
-    """A capture as it was when the work began. It covers the pulse indices up to `stop_pulse`."""
-
-    path: Path
-    header: CaptureHeader
-    stop_pulse: int
-    events: tuple[Event, ...]
-
-
-@dataclass(frozen=True, eq=False)
 class Run:
-    """The files of one run, in order. `events` are in order too, and start with a calibration."""
+    """The files of one run, in order. `events` are in order too, and start with a calibration.
+
+    `wanted` holds the pulse indices that are to be processed, in whole dwells.
+    """
 
     files: tuple[CaptureFile, ...]
     overlay: Overlay
     acquisition: Acquisition
     events: tuple[Event, ...] = ()
+    wanted: range = range(sys.maxsize)
 
     def calibration_at(self, pulse: int) -> Calibration:
         """Return the calibration that is in force at a pulse."""
@@ -48,7 +46,7 @@ class Run:
 
     def configure(self, changes: Mapping[str, Any] | None = None) -> Config:
         """Return the stored settings, overlaid with `changes` made in the run, then with the user's."""
-        return self.overlay.on(self.files[0].header.configuration, changes)
+        return self.overlay.on(usable_configuration(self.files[0].header), changes)
 
     @property
     def calibration(self) -> Calibration:
@@ -56,36 +54,57 @@ class Run:
         return Calibration.from_json(self.events[0].data)
 
     @property
+    def spans(self) -> list[tuple[int, int]]:
+        """Return the first and the stop index of the wanted pulses that each file covers, if it has any."""
+        wanted = self.wanted
+        spans = ((max(f.first_pulse, wanted.start), min(f.stop_pulse, wanted.stop)) for f in self.files)
+        return [(first, stop) for first, stop in spans if first < stop]
+
+    @property
+    def pauses(self) -> list[Event]:
+        """Return when no pulse was due: the run's own pauses, and all that lies outside its files."""
+        edges = [0, *(edge for f in self.files for edge in (f.first_pulse, f.stop_pulse)), sys.maxsize]
+        outside = [
+            pause(first, stop) for first, stop in zip(edges[::2], edges[1::2], strict=True) if first < stop
+        ]
+        return [*(event for event in self.events if event.kind == "pause"), *outside]
+
+    @property
     def covered_pulses(self) -> int:
-        """Return the number of pulses that the run's files would hold if none were lost."""
-        return sum(file.stop_pulse - file.header.first_pulse for file in self.files)
+        """Return the number of wanted pulses that the run's files would hold if none were lost."""
+        pauses = [event for event in self.events if event.kind == "pause"]
+        return sum(stop - first - paused_pulses(pauses, first, stop) for first, stop in self.spans)
 
 
-def find_runs(paths: Sequence[Path], overlay: Overlay) -> list[Run]:
-    """Group captures into their runs, in the order in which each run is first named."""
-    found: dict[str, list[CaptureFile]] = {}
-    unique = list({path.resolve(): path for path in paths}.items())
-    for resolved, path in unique:
-        with Capture(path) as capture:
-            file = CaptureFile(resolved, capture.header, capture.stop_pulse, tuple(capture.events))
-            if not capture.closed:
-                log.warning("%s is still being written, or was not closed. What it holds is used.", path)
-            if capture.damaged_events:
-                log.warning("%s has %d damaged events, which are skipped.", path, capture.damaged_events)
-        found.setdefault(file.header.run_id, []).append(file)
-        if file.header.part == 0 and len(unique) == 1 and (others := later_parts(path)):
-            log.warning(
-                "%s and any after it may continue this run. Name them too to include them.", others[0]
-            )
-    return [_run(files, overlay) for group in found.values() for files in _without_overlap(group)]
+def find_runs(paths: Sequence[Path], overlay: Overlay, window: Window | None = None) -> list[Run]:
+    """Group captures into their runs, in the order in which each run is first named.
+
+    With a `window`, a run wants the dwells whose middle lies in it, and one that has none is left out.
+    """
+    found = capture_runs(paths)
+    runs = [_run(files, overlay) for files in found]
+    if window:
+        limits = limits_s(found, window)
+        runs = [some for run in runs if (some := _within(run, *limits)).spans]
+        if not runs:
+            raise nothing_within(*extent_s(found))
+    for file in (file for run in runs for file in run.files):
+        if not file.closed:
+            log.warning("%s is still being written, or was not closed. What it holds is used.", file.path)
+        if file.damaged_events:
+            log.warning("%s has %d damaged events, which are skipped.", file.path, file.damaged_events)
+    if len(paths) == 1 and found[0][0].header.part == 0 and (others := later_parts(paths[0])):
+        log.warning("%s and any after it may continue this run. Name them too to include them.", others[0])
+    return [replace(run, events=tuple(_events(run))) for run in runs]
 
 
-def _without_overlap(files: list[CaptureFile]) -> list[list[CaptureFile]]:
-    """Return the parts of one run in order; copies of the same part count as runs of their own."""
-    files = sorted(files, key=lambda file: file.header.part)
-    if any(later.header.first_pulse < earlier.stop_pulse for earlier, later in pairwise(files)):
-        return [[file] for file in files]
-    return [files]
+def _within(run: Run, low_s: float, high_s: float) -> Run:
+    length, acquisition = run.configure().processing.pulses_per_dwell, run.acquisition
+    dwells = (
+        (limit_s - acquisition.utc_s(0)) * acquisition.prf_hz / length - 0.5 for limit_s in (low_s, high_s)
+    )
+    first, stop = (length * math.ceil(min(max(dwell, 0), sys.maxsize // (2 * length))) for dwell in dwells)
+    return replace(run, wanted=range(first, stop))
 
 
 def _run(files: list[CaptureFile], overlay: Overlay) -> Run:
@@ -103,8 +122,7 @@ def _run(files: list[CaptureFile], overlay: Overlay) -> Run:
             interval_samples=rate_hz / config.waveform.prf_hz,
             waveform=config.waveform.chirp().samples(rate_hz),
         )
-    run = Run(tuple(files), overlay, acquisition)
-    return replace(run, events=tuple(_events(run, stored)))
+    return Run(tuple(files), overlay, acquisition)
 
 
 def _keeping_applied(overlay: Overlay, stored: Config, config: Config) -> Overlay:
@@ -122,14 +140,14 @@ def _keeping_applied(overlay: Overlay, stored: Config, config: Config) -> Overla
     return replace(overlay, table=merged(overlay.table, facts))
 
 
-def _events(run: Run, stored: Config) -> Iterator[Event]:
+def _events(run: Run) -> Iterator[Event]:
     """Yield the run's events, each once, with the calibrations that the settings now ask for."""
-    events: list[Event] = []
-    for file in run.files:
-        repeats = [event for event in events if event.kind in ("calibration", "settings", "gps")]
-        events += [event for event in file.events if event.kind != "end" and event not in repeats[-64:]]
-    events.sort(key=lambda event: event.pulse)
-    config, first = run.configure(), run.files[0].header.first_pulse
+    distinct = {encode_events([event]).tobytes(): event for file in run.files for event in file.events}
+    events = sorted(
+        (event for event in distinct.values() if event.kind != "end"), key=lambda event: event.pulse
+    )
+    config, first = run.configure(), run.files[0].first_pulse
+    stored = load_config(stored=run.files[0].header.configuration)
     calibrations = [event for event in events if event.kind == "calibration"]
     for event in calibrations or [Event("calibration", first, run.acquisition.utc_s(first))]:
         calibration = _calibration(run, config, stored, event)
@@ -162,13 +180,20 @@ def _calibration(run: Run, config: Config, stored: Config, event: Event) -> Cali
     else:
         known, has_zero_range = _with_zero_range_of(recorded, known), True
 
+    # A note holds for as long as what it is about stays as it was recorded.
+    same_zero_range = has_zero_range and known.zero_range_source == recorded.zero_range_source
+    of_zero_range = tuple(note for note in recorded.notes if note.startswith("Zero range"))
+    notes = of_zero_range if same_zero_range and known.zero_range == recorded.zero_range else ()
     another_file = known.file_utc_s not in (None, recorded.file_utc_s)
     if has_zero_range and not another_file and _channel_method(config) == _channel_method(stored):
-        return replace(_with_zero_range_of(known, recorded), notes=())
+        of_channels = (note for note in recorded.notes if note not in of_zero_range)
+        return replace(_with_zero_range_of(known, recorded), notes=(*notes, *of_channels))
 
     if recorded.noise is not None:  # it was measured with the transmitter off, which cannot be done again
         known = replace(known, noise=recorded.noise)
-    return _completed(run, config, known, event.pulse, has_zero_range=has_zero_range)
+    made = _completed(run, config, known, event.pulse, has_zero_range=has_zero_range)
+    still = notes if made.zero_range_source == recorded.zero_range_source else ()
+    return replace(made, notes=tuple(dict.fromkeys((*still, *made.notes))))
 
 
 def _without_saved_file(config: Config) -> Config:

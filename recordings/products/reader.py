@@ -6,6 +6,7 @@ import time
 import tomllib
 from bisect import bisect_left
 from collections.abc import Callable, Iterator
+from itertools import pairwise
 from typing import Any
 
 import h5py
@@ -168,6 +169,12 @@ class Products(OpenFile):
             else "Reprocess its capture"
         )
         return InputError(f"{what} in {self.path} is damaged. {remedy}.")
+
+    def batches(self, dwells: int) -> Iterator[tuple[slice, int]]:
+        """Yield all rows, no more than `dwells` at a time and of one run, with the number of that run."""
+        runs = self.array("run")
+        edges = np.union1d(np.flatnonzero(np.diff(runs)) + 1, [*range(0, len(runs), dwells), len(runs)])
+        return ((slice(first, stop), int(runs[first])) for first, stop in pairwise(edges.tolist()))
 
     def outages(self) -> Floats:
         """Return the start and end of each gap between the dwells, (outage, 2), in seconds since 1970."""

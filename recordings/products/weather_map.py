@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from enum import IntEnum
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -81,6 +81,14 @@ class StoredMap:
         if name == "snr_db" and (cross_power_db := self._read("cross_power_db")) is not None:
             values = np.where(np.isnan(cross_power_db), values, cross_power_db)
         return np.where(self.detected, values, np.nan)
+
+    def rain_rate_mm_h(self, law: Callable[[Floats], Floats], cells: tuple[Any, ...]) -> Floats:
+        """Return the rain rate in some cells, by a `law` from dBZ. NaN where there is no significant echo.
+
+        A mean of dwells has its own mean rate, since that of its mean reflectivity would be too high.
+        """
+        rate, mean = law(self.moment("reflectivity_dbz")[cells]), self._read("cell_rain_rate_mm_h")
+        return rate if mean is None else np.where(np.isnan(mean[cells]), rate, mean[cells])
 
     @cached_property
     def snr_db(self) -> Floats:
