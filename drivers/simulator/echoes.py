@@ -106,8 +106,11 @@ class _Leakage:
 
     def __init__(self, amplitude: float, scene: Scene, link: Link, seed: int) -> None:
         paths_m = np.abs(scene.offsets_m - scene.tx_offset_m)[:, None]
+        if not scene.leakage_is_direct:
+            paths_m[:] = paths_m[0]
         self._extent = link.extent(paths_m)
-        self._echo = link.response(paths_m, np.array([amplitude], complex), self._extent)
+        coupling = np.exp(1j * np.radians(np.reshape(scene.leakage_phases_deg, (-1, 1))))
+        self._echo = link.response(paths_m, amplitude * coupling, self._extent)
         self._noise = None if scene.tx_noise_dbc is None else np.float32(10 ** (scene.tx_noise_dbc / 20))
         self._seed = stream_seed(seed, RandomStream.TRANSMITTER_NOISE)
 

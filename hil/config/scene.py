@@ -185,8 +185,9 @@ class SceneSection(Section):
     """Patches of ground."""
     terrain_file: FileName | None = None
     """A terrain.nc, whose echoing ground is added."""
-    terrain_snr_db: Level = 30.0
-    """SNR of the strongest ground on one of its rays. The rays in the beam add up."""
+    terrain_snr_db: Level | None = None
+    """SNR of the strongest ground on one of its rays; the rays in the beam add up. Default: as the predicted
+    dBZ and [link] give it, or without that section, 30."""
     terrain_wind_m_s: Wind | None = None
     """Wind speed over that ground and a scan's, as `wind_m_s` is for a patch. Unset, there is no wind on
     the terrain, and 4 m/s on the scan's ground."""
@@ -204,6 +205,11 @@ class SceneSection(Section):
     leakage_dbfs: Level | Literal["off"] | None = None
     """Power of the transmitted pulse as the receivers hear it directly. Default: from `link.isolation_db`,
     with `link.tx_noise_dbc` on it; or else −20, or 30 dB over a noise that follows from [link]."""
+    leakage_path: Literal["direct", "equal"] | None = None
+    """Whether the leakage takes the straight line to each antenna, or reaches all alike, as through a
+    splitter. Default: "equal", and "direct" on a long baseline or from a separate transmitting antenna."""
+    leakage_phases_deg: tuple[float, ...] = ()
+    """The coupling's own phase at each antenna, on top of its path's. Echoes do not share it."""
     noise_dbfs: Level | None = None
     """Power of each receiver's noise. Default: `link.dynamic_range_db` under full scale, or else −50."""
     bits: Annotated[int, Field(ge=2, le=16)] | Literal["off"] | None = None
