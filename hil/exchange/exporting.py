@@ -100,11 +100,13 @@ def export_cfradial(
             )
         if not record.header.calibrated:
             log.warning(
-                "There is no radar constant, so the file has no DBZH. REFL_UNCAL is reflectivity less an "
-                "unknown constant."
+                "There is no radar constant, so the file has no DBZH. REFL_UNCAL is uncalibrated: "
+                "reflectivity less an unknown constant."
             )
+        if len(set(sites)) > 1:
+            raise InputError("The runs differ in their site or boresight. Export them apart.")
         instrument = Instrument(*_instrument(configs))
-        rays = write_cfradial(record, out, sites, instrument, zr_law(record.header, configs[0]), progress)
+        rays = write_cfradial(record, out, sites[0], instrument, zr_law(record.header, configs[0]), progress)
         return _summary(record, out, rays=rays)
 
 
@@ -164,8 +166,8 @@ def _one_capture(paths: list[Path], out: Path, progress: Progress, window: Windo
     cuts = plan_cuts(paths, window or Window())
     if len(cuts) > 1:
         raise InputError(
-            f"The captures are of {len(cuts)} runs, and a SigMF recording has one clock. Export them apart, by "
-            "their files or with --start and --end."
+            f"The captures are of {len(cuts)} runs, and a SigMF recording has one clock. Export them apart, "
+            "by their files or with --start and --end."
         )
     with scratch_products(out) as scratch:
         cuts[0].write(joined := scratch.with_name(paths[0].name), progress)

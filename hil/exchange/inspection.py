@@ -231,7 +231,8 @@ def _run_lines(record: Record, sites: Sequence[Site]) -> Iterator[str]:
     if calibrated == len(record.runs):
         yield "Reflectivity is calibrated"
     else:
-        yield f"Reflectivity is uncalibrated{' in some runs' if calibrated else ''}: there is no radar constant"
+        where = " in some runs" if calibrated else ""
+        yield f"Reflectivity is uncalibrated{where}: there is no radar constant"
 
 
 def _add_outages(facts: dict[str, Any], lines: list[str], outages: Floats, word: str) -> None:

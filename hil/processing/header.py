@@ -9,6 +9,10 @@ from hil.config.root import Config
 from hil.processing.layout import Layout, chirp_wavelength_m
 from recordings.products.format import ProductsHeader, RunHeader
 from recordings.products.means import Reducer
+from recordings.products.weather_map import MOMENTS
+
+_NOISY_BYTES = 3.3  # of a float32, three bytes are stored as they are, and the exponent's compresses
+_ROW_BYTES = 1000  # the small datasets, the chunks' index and a few detections
 
 
 def products_header(
@@ -36,3 +40,17 @@ def reducer(header: ProductsHeader, config: Config) -> Reducer:
     law, kept = config.reflectivity, config.products
     rain_rate = partial(rain_rate_mm_h, a=law.zr_a, b=law.zr_b) if header.calibrated else None
     return Reducer(header, kept.mean_s, rain_rate, map_only=kept.contents == "map")
+
+
+def products_bytes_s(config: Config, looks: int, bins: int, channels: int) -> float:
+    """Return the bytes a second that products take with rain in every cell, which is the most."""
+    kept, by_look, by_range = config.products, len(MOMENTS), 0
+    row_s = config.processing.pulses_per_dwell / config.waveform.prf_hz
+    if kept.contents == "all":
+        by_range = 5 + config.has_radar_constant  # the noise is nearly the same at every range
+    if kept.mean_s:
+        by_look, row_s = by_look + config.has_radar_constant, max(row_s, kept.mean_s)
+    elif kept.contents == "all":  # the statistic, the clutter; the threshold, its pulses, the cross-power
+        by_look += 1 + config.processing.clutter_filter + 3 * (channels > 1)
+        by_range += 2 * (channels - 1)
+    return (_NOISY_BYTES * bins * (by_look * looks + by_range) + _ROW_BYTES) / row_s

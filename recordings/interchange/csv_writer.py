@@ -214,7 +214,8 @@ def _time_and_place(
 
 
 def _utc_texts(utc_s: Floats) -> Array:
-    return np.datetime_as_string(np.rint(utc_s * 1e6).astype(np.int64).astype("datetime64[us]"), "ms", "UTC")
+    times = np.rint(utc_s * 1e6).astype(np.int64).astype("datetime64[us]")
+    return np.asarray(np.datetime_as_string(times, "ms", "UTC"))
 
 
 def _cell(value: object, style: str) -> str:

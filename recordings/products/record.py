@@ -96,7 +96,7 @@ class Record(Products):
     def __init__(self, paths: AnyPath | Iterable[AnyPath], window: Window | None = None) -> None:
         self._named, self._window = as_paths(paths), window
         self._files: dict[Path, _File] = {}
-        self._open: dict[Path, Products] = {}
+        self._held: dict[Path, Products] = {}
         try:
             for path in products_files(self._named):
                 self._read(path)
@@ -127,8 +127,8 @@ class Record(Products):
 
     def close(self) -> None:
         """Release the files."""
-        while self._open:
-            self._open.popitem()[1].close()
+        while self._held:
+            self._held.popitem()[1].close()
 
     @property
     def name(self) -> str:
@@ -200,8 +200,8 @@ class Record(Products):
             yield start + low, _Stretch(whole.file, whole.first + low, whole.first + high)
 
     def _products(self, file: _File) -> Products:
-        if file.path in self._open:
-            return self._keep(self._open.pop(file.path))
+        if file.path in self._held:
+            return self._keep(self._held.pop(file.path))
         products = Products(file.path)
         if products._checked and file.rows is not None:
             products._checked.rows = file.rows  # as they were numbered, though the file may have grown
@@ -209,11 +209,11 @@ class Record(Products):
 
     def _keep(self, products: Products) -> Products:
         """Hold a file open in place of the one used longest ago, since a season has thousands."""
-        if products.path in self._open:
-            self._open.pop(products.path).close()
-        self._open[products.path] = products
-        if len(self._open) > _OPEN_FILES:
-            self._open.pop(next(iter(self._open))).close()
+        if products.path in self._held:
+            self._held.pop(products.path).close()
+        self._held[products.path] = products
+        if len(self._held) > _OPEN_FILES:
+            self._held.pop(next(iter(self._held))).close()
         return products
 
     def _read(self, path: Path) -> bool:

@@ -87,6 +87,6 @@ class StagedFile(io.RawIOBase):
         for offset, data in (*self._changes, (self._stored, self._appended)):
             low, high = max(offset, first), min(offset + len(data), first + len(view))
             if low < high:
-                view[low - first : high - first] = data[low - offset : high - offset]
+                view[low - first : high - first] = bytes(data[low - offset : high - offset])
         self._position += len(view)
         return len(view)
