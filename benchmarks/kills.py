@@ -49,7 +49,7 @@ _SETTINGS = {
 
 @dataclass(frozen=True)
 class Outcome:
-    """What one kill left. A file lacks the time from the kill back to the oldest pulse that it should hold."""
+    """What one kill left. A file lacks the time from the kill back to the oldest pulse missing in it."""
 
     after_s: float
     captures: int
@@ -179,9 +179,7 @@ def main() -> None:
     faulty = sum(bool(outcome.faults) for outcome in outcomes)
     if not options.json:
         print(f"{len(outcomes)} kills, {sum(o.unclosed_captures for o in outcomes)} of them while recording")
-        print(
-            f"{sum(o.captures for o in outcomes)} captures, {sum(o.products for o in outcomes)} products files"
-        )
+        print(f"{sum(o.captures for o in outcomes)} captures, {sum(o.products for o in outcomes)} products")
         print(f"kills that left a faulty file: {faulty}")
         for name in ("capture_lacks_s", "products_lack_s"):
             lacks_s = [getattr(outcome, name) for outcome in outcomes]

@@ -59,6 +59,6 @@ def simulate(
                 pass
         if session.error:
             raise session.error
-    if failure := session.summary().get("error"):
+    if failure := session.recording_failure:  # a scene that cannot be calibrated is fair, and is warned of
         raise FixedbeamError(failure)
     return Path(session.summary()["files"][0])

@@ -6,6 +6,7 @@ import math
 import threading
 import time
 from collections.abc import Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from dataclasses import asdict
 from pathlib import Path
@@ -13,6 +14,7 @@ from typing import Any
 
 from dsp.errors import FixedbeamError, InputError
 from dsp.versions import Format
+from hil.commands.map_drawer import MapDrawer
 from hil.commands.status_page import page
 from hil.config.root import Config
 from hil.exchange.text import utc_text
@@ -26,6 +28,7 @@ STATUS = Format("fixedbeam-status", 1, "status report")
 
 _NAMES = ("status.json", "map.png", "index.html")
 _SILENT_DWELLS = 3
+_DRAWING_S = 5.0  # a report waits no longer for its map
 
 
 class StatusFolder:
@@ -41,15 +44,14 @@ class StatusFolder:
                 claim_output(path, force=force or ours)
             except InputError as error:
                 raise InputError(f"recording.status_folder: {error}") from None
-        # It takes a second to import, which must not fall in the run.
-        from hil.pictures.latest import draw_map
-
-        self._draw, self._config, self._settings = draw_map, config, config.recording
+        self._config, self._settings = config, config.recording
+        self._drawer, self._painter = MapDrawer(), ThreadPoolExecutor(1, "status-map")
+        self._drawing: Future[None] | None = None
         self._session: Session | None = None
         self._seen: Dwell | None = None
         self._drawn: Dwell | None = None
         self._seen_at = time.monotonic()
-        self._failed = False
+        self._failed = self._closed = False
         self.write("starting")
 
     @contextmanager
@@ -71,33 +73,40 @@ class StatusFolder:
 
     def write(self, state: str | None = None, errors: Sequence[str] = ()) -> None:
         """Replace the files, each at once. By default the `state` is the session's."""
-        with self._carrying_on():
-            self._draw_latest()
+        if self._drawing is None or self._drawing.done():
+            self._drawing = self._painter.submit(self._draw_latest)
+        wait([self._drawing], _DRAWING_S)
         with self._carrying_on():
             facts = self._facts(state, errors)
             for path, text in ((self._json, json.dumps(_finite(facts), indent=1)), (self._page, page(facts))):
                 with whole_file(path) as partial:
                     partial.write_text(text + "\n", encoding="utf-8", errors="replace")
 
+    def close(self) -> None:
+        """Give up a map that is still being drawn."""
+        self._closed = True
+        self._drawer.close()
+        self._painter.shutdown()
+
     def _draw_latest(self) -> None:
         session = self._session
         dwell = session.latest if session else None
-        if dwell is not self._seen:
-            self._seen, self._seen_at = dwell, time.monotonic()
         if session and session.header and dwell and dwell is not self._drawn:
-            self._draw(session.header, dwell, self._map, "Latest dwell", session.status().faults)
-            self._drawn = dwell
+            with self._carrying_on():
+                self._drawer.draw(session.header, dwell, self._map, session.status().faults)
+                self._drawn = dwell
 
     def _facts(self, state: str | None, errors: Sequence[str]) -> dict[str, Any]:
         now_s, session, interval_s = time.time(), self._session, self._settings.status_interval_s
         facts: dict[str, Any] = STATUS.stamp() | {"station": self._config.site.name}
         facts |= {"simulated": self._config.radio.driver == "sim", "faults": []}
+        drawn = self._drawn
         if session:
             facts |= asdict(status := session.status())
             facts["capture"] = (
                 status.capture and status.capture.name
             )  # a public page need not know the folder
-            state = state or ("stalled" if self._is_stalled() else facts["phase"])
+            state = state or ("stalled" if self._is_stalled(session.latest) else facts["phase"])
             del facts["phase"]
         return facts | {
             "state": "stopping" if state == "finished" else state,
@@ -106,11 +115,13 @@ class StatusFolder:
             "interval_s": interval_s,
             "faults": list(dict.fromkeys([*errors, *facts["faults"]])),
             "warnings": list(session.warnings) if session else [],
-            "map_utc": self._drawn and utc_text(self._drawn.time),
-            "map_detections": self._drawn and len(self._drawn.detections),
+            "map_utc": drawn and utc_text(drawn.time),
+            "map_detections": drawn and len(drawn.detections),
         }
 
-    def _is_stalled(self) -> bool:
+    def _is_stalled(self, latest: Dwell | None) -> bool:
+        if latest is not self._seen:
+            self._seen, self._seen_at = latest, time.monotonic()
         dwell_s = self._config.processing.pulses_per_dwell / self._config.waveform.prf_hz
         return time.monotonic() - self._seen_at > self._settings.status_late_s + _SILENT_DWELLS * dwell_s
 
@@ -119,7 +130,7 @@ class StatusFolder:
         try:
             yield
         except Exception as error:
-            if not self._failed:
+            if not (self._failed or self._closed):
                 log.warning("The status folder could not be written, and the run goes on: %s", error)
             self._failed = True
 
@@ -152,3 +163,6 @@ def reporting(config: Config, *, force: bool) -> Iterator[StatusFolder | None]:
                 "failed", [str(error) if isinstance(error, FixedbeamError | OSError) else repr(error)]
             )
         raise
+    finally:
+        if folder:
+            folder.close()

@@ -37,7 +37,7 @@ h1 { font-size: 1.5rem; } h2 { font-size: 1.1rem; }
 #state.bad { background: #b3261e; color: #fff; } #state.bad ~ main img { opacity: .35; }
 .simulated { padding: .4rem 1rem; border: 2px dashed #6a3d9a; color: #6a3d9a; font-weight: 600; }
 main { display: flex; flex-wrap: wrap; gap: 1rem 2rem; align-items: flex-start; }
-figure { margin: 0; flex: 3 1 30rem; } img { width: 100%; } section { flex: 1 1 18rem; }
+figure { margin: 0; flex: 4 1 30rem; } img { width: 100%; } section { flex: 1 1 24rem; }
 th { text-align: left; font-weight: 400; color: #555; padding-right: 1rem; white-space: nowrap;
   vertical-align: top; }
 ul { padding-left: 1.2rem; } .faults { color: #b3261e; }

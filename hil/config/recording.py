@@ -19,7 +19,7 @@ class RecordingSection(Section):
     trigger: bool = False
     """Record only while something is detected, and not the whole run."""
     trigger_dwells: int = Field(default=3, ge=2, le=50)
-    """A cell counts for the trigger once it is detected in this many dwells of the last 2 × this − 1."""
+    """A cell counts for the trigger once it has an echo in this many of the last 2 × this − 1 dwells."""
     trigger_cells: int = Field(default=1, ge=1)
     """How many cells must count at once, to start a capture or to keep it going."""
     trigger_range_m: tuple[NonNegative, NonNegative] | None = None

@@ -77,6 +77,11 @@ class Session:
         """Return the error that ended the run, if it failed."""
         return self._acquirer.error
 
+    @property
+    def recording_failure(self) -> str | None:
+        """Return why the recording stopped before its time, if it did."""
+        return self._outputs.recorder.failure if self._outputs.recorder else None
+
     def _check(self) -> None:
         """Refuse what cannot work, and do what is slow, before anything is sent."""
         station = self._station
@@ -175,7 +180,7 @@ class Session:
         )
 
     def summary(self) -> dict[str, Any]:
-        """Return the totals of a run that has ended. It has an `error` if the run or its recording failed."""
+        """Return the totals of a run that has ended. It has an `error` if it or its files failed."""
         status, acquirer, files = self.status(), self._acquirer, self._outputs.files()
         recorder, processor = self._outputs.recorder, self._outputs.processor
         names = ("pulses", "lost_pulses", "lost_by_cause", "unprocessed_pulses", "late_bursts", "restarts")
@@ -186,7 +191,13 @@ class Session:
             summary["deleted_captures"] = budget.deleted
         if acquirer.calibration:
             summary["calibration"] = acquirer.calibration.brief()
-        if failure := self.error or (recorder and recorder.failure) or (processor and processor.failure):
+        failures = (
+            self.error,
+            recorder and recorder.failure,
+            processor and processor.failure,
+            acquirer.failure,
+        )
+        if failure := next(filter(None, failures), None):
             summary["error"] = str(failure)
         return summary
 

@@ -69,8 +69,11 @@ class Trigger:
     def judge(self, dwell: Dwell) -> Verdict:
         """Take the next dwell, and return what the recorder should do."""
         settings, first = self._settings, dwell.dwell_index * self._dwell
-        detected = self._watched[None] & (False if dwell.detected is None else dwell.detected)
-        self._check_pfa(dwell.pfa, len(detected) * int(self._watched.sum()))
+        tests = [] if dwell.detected is None else [dwell.detected]
+        if dwell.cell_snr_db is not None:  # the map shows wide rain that the papers' detectors can miss
+            tests.append(np.isfinite(dwell.cell_snr_db))
+        detected = self._watched[None] & np.any(tests, axis=0)
+        self._check_pfa(dwell.pfa, len(tests), len(detected) * int(self._watched.sum()))
         self._recent.append((first, detected))
         cells = np.nonzero(detected)
         hits = np.array([earlier[cells] for _, earlier in self._recent])
@@ -82,20 +85,23 @@ class Trigger:
         wanted = math.floor(onset - settings.before_s * self._prf_hz) // self._dwell * self._dwell
         return Verdict(first + self._dwell < self._quiet_at, max(wanted, 0))
 
-    def _check_pfa(self, pfa: float | None, cells: int) -> None:
+    def _check_pfa(self, pfa: float | None, tests: int, cells: int) -> None:
         if pfa is None or pfa == self._pfa:
             return
         self._pfa, settings = pfa, self._settings
 
         def a_day(needed: int) -> float:
             return (
-                false_starts(pfa, cells, needed, settings.trigger_cells) * _DAY_S * self._prf_hz / self._dwell
+                false_starts(min(tests * pfa, 1), cells, needed, settings.trigger_cells)
+                * _DAY_S
+                * self._prf_hz
+                / self._dwell
             )
 
         if a_day(settings.trigger_dwells) > _RARE_A_DAY:
             enough = next((n for n in range(settings.trigger_dwells, 51) if a_day(n) <= _RARE_A_DAY), None)
             log.warning(
-                "At a PFA of %g, noise alone will set the trigger off about %.2g times a day. Lower "
+                "At a PFA of %g, noise alone will set the trigger off up to %.2g times a day. Lower "
                 "detector.pfa%s.",
                 pfa,
                 a_day(settings.trigger_dwells),

@@ -10,7 +10,6 @@ import numpy as np
 import pytest
 
 import fixedbeam
-from hil.config.base import _beside_configuration
 from hil.config.kept_files import KEPT_SETTINGS
 from hil.config.load import load_config, section_of
 from hil.config.root import Config
@@ -81,6 +80,7 @@ def test_the_service_survives_restarts_within_one_second(tmp_path, cli, monkeypa
     arguments = [config if word.endswith(".toml") else word for word in command[1:]]
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("hil.live.outputs.free_bytes", lambda path: 10**13)
+    monkeypatch.setattr("hil.commands.map_drawer.MapDrawer.draw", lambda *given: None)
     kept = {}
     for _ in range(3):
         status = f"recording.status_folder={tmp_path / 'status'}"
@@ -194,7 +194,7 @@ def test_every_file_that_a_setting_names_is_kept_or_is_not_read_by_processing():
         for title, declared in Config.model_fields.items()
         if (section := section_of(declared.annotation))
         for key, field in section.model_fields.items()
-        if _beside_configuration.__name__ in repr(field)
+        if "pathlib.Path" in str(field.annotation)
     }
     unread = {"scene.terrain_file", "terrain.pattern_file", "recording.log_file", "recording.status_folder"}
     assert {name for name in named - unread if not name.startswith("scene.")} == set(KEPT_SETTINGS)

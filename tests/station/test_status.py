@@ -2,12 +2,14 @@
 
 import json
 import time
+from contextlib import closing
 from datetime import datetime
 from html.parser import HTMLParser
 
 import pytest
 
 from hil.commands import status_folder
+from hil.commands.map_drawer import MapDrawer
 from hil.config.load import load_config
 from hil.live.outputs import Request
 from hil.live.session import Session
@@ -41,12 +43,14 @@ def test_a_live_report_expires_and_a_silent_radar_is_not_running(tmp_path):
     config = load_config(station(tmp_path, *tables, status_interval_s=5, status_late_s=0.2))
     folder = status_folder.StatusFolder(www, config, force=False)
     assert report(www)["state"] == "starting" and "img" not in Page(www).tags
-    with Session(config, Request()) as session:
+    with closing(folder), Session(config, Request()) as session:
         with folder.following(session):
             wait_until(lambda: session.latest)
         session.warnings.append(MARKUP)
         with (www / "status.json").open() as reader:
-            wait_until(lambda: folder.write() or report(www)["state"] == "running")
+            wait_until(
+                lambda: folder.write() or (report(www)["state"] == "running" and report(www)["map_utc"])
+            )
             assert json.load(reader)["updated_utc"] < report(www)["updated_utc"]  # a reader keeps its file
         facts, page = report(www), Page(www)
         session.set_transmit(False)
@@ -63,7 +67,8 @@ def test_a_live_report_expires_and_a_silent_radar_is_not_running(tmp_path):
     assert sorted(path.name for path in www.iterdir()) == ["index.html", "map.png", "status.json"]
 
 
-def test_the_last_report_says_how_the_run_ended(tmp_path, cli):
+def test_the_last_report_says_how_the_run_ended(tmp_path, cli, monkeypatch):
+    monkeypatch.setattr(MapDrawer, "draw", lambda *given: None)
     config = station(tmp_path, status_folder=str(tmp_path / "www"))
     assert cli("run", config, "--dwells", 2).status == 0
     assert (report(tmp_path / "www")["state"], report(tmp_path / "www")["dwells"]) == ("stopped", 2)
@@ -90,6 +95,6 @@ def test_a_web_site_is_not_overwritten_and_a_folder_that_fails_does_not_stop_the
         raise OSError(28, "No space left on device")
 
     monkeypatch.setattr(status_folder, "whole_file", refuse)
-    monkeypatch.setattr("hil.pictures.latest.draw_map", lambda *given: refuse(given))
+    monkeypatch.setattr(MapDrawer, "draw", lambda *given: refuse(given))
     outcome = cli("run", config, "--dwells", 2, "--force", "--json")
     assert outcome.json["dwells"] == 2 and outcome.err.count("status folder could not be written") == 1

@@ -22,7 +22,8 @@ def verdicts(maps, pfa=None, **settings):
     """Judges (dwell, look, range) maps, at a dwell of 10 pulses a second."""
     trigger = Trigger(RecordingSection(**settings), 100.0 * np.arange(maps.shape[2]), 10, 10.0)
     return [
-        trigger.judge(SimpleNamespace(dwell_index=k, detected=one, pfa=pfa)) for k, one in enumerate(maps)
+        trigger.judge(SimpleNamespace(dwell_index=k, detected=one, cell_snr_db=None, pfa=pfa))
+        for k, one in enumerate(maps)
     ]
 
 
@@ -33,6 +34,12 @@ def test_false_alarms_in_every_dwell_neither_start_a_capture_nor_keep_it_going()
     found = verdicts(maps, before_s=7, quiet_s=20)
     assert [k for k, verdict in enumerate(found) if verdict.record] == list(range(103, 123))
     assert found[103].pulse == 930 and max(verdict.pulse for verdict in found[:103]) <= 930
+
+
+def test_rain_that_only_the_map_shows_counts_too():
+    trigger = Trigger(RecordingSection(), np.arange(2.0), 10, 10.0)
+    seen = {"detected": np.zeros((1, 2), bool), "cell_snr_db": np.array([[np.nan, 3]]), "pfa": 1e-5}
+    assert [trigger.judge(SimpleNamespace(dwell_index=k, **seen)).record for k in range(3)] == [0, 0, 1]
 
 
 def test_a_mast_outside_the_range_or_below_the_area_does_not_count():
@@ -72,7 +79,7 @@ def test_each_shower_is_a_capture_from_before_it_that_replays_as_it_ran(tmp_path
 
 
 def test_a_dry_night_with_false_alarms_leaves_no_capture(tmp_path, cli):
-    config = station(tmp_path, {"detector": {"pfa": 1e-3}}, trigger=True)
+    config = station(tmp_path, {"detector": {"pfa": 5e-4}}, trigger=True)
     summary = cli("run", config, "--dwells", 150, "--record", tmp_path / "c.h5", "--json").json
     assert summary["detections"] > 5 and summary["files"] == names(tmp_path) == []
 
