@@ -25,6 +25,8 @@ READ_ERRORS = (OSError, KeyError, RuntimeError, ValueError)
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _ENDLESS = 2**60
 _WORD = 0xFFFFFFFF
+_PAGE_BYTES = 4096  # what the operating system writes to the disk in one piece
+_INDEX_BLOCKS = (b"EAHD", b"EAIB", b"EASB", b"EADB")  # of an extensible array, which lists the chunks
 
 
 class OpenFile:
@@ -43,8 +45,11 @@ class OpenFile:
         self.close()
 
 
-def open_hdf5(path: Path, *, unfinished: bool = False) -> h5py.File:
-    """Open a file for reading only. An `unfinished` one may still grow while it is read."""
+def open_hdf5(path: Path, *, unfinished: bool = False, mending: bool = False) -> h5py.File:
+    """Open a file for reading only. An `unfinished` one may still grow while it is read.
+
+    `mending` also accepts metadata that a power cut has torn. The data must then have checksums of their own.
+    """
     require_file(path)
     with path.open("rb") as file:
         start = file.read(SUPERBLOCK_BYTES)
@@ -59,7 +64,7 @@ def open_hdf5(path: Path, *, unfinished: bool = False) -> h5py.File:
                 return h5py.File(path, "r", rdcc_nbytes=0)
             except OSError:
                 pass
-        return h5py.File(_Forgiving(path), "r", rdcc_nbytes=0)
+        return h5py.File((_Mending if mending else _Forgiving)(path), "r", rdcc_nbytes=0)
     except READ_ERRORS as error:
         raise damaged_header(path, error) from None
 
@@ -137,6 +142,46 @@ class _Forgiving(io.FileIO):
         view[: len(patch)] = patch
         self._position += len(view)
         return len(view)
+
+
+class _Mending(_Forgiving):
+    """A view in which the blocks of metadata that lie across two pages pass their checksums.
+
+    After a power cut, one page of such a block may be new and the other old. An append only fills entries in
+    and raises lengths, so the mixture still lists all that was there before.
+    """
+
+    def __init__(self, path: Path) -> None:
+        super().__init__(path)
+        self._checksums: dict[int, bytes] = {}
+
+    def readinto(self, buffer: Any) -> int:
+        view, first = memoryview(buffer).cast("B"), self._position
+        super().readinto(view)
+        size = _block_bytes(bytes(view[:40]), len(view))
+        if size and first // _PAGE_BYTES != (first + size - 1) // _PAGE_BYTES:
+            block = bytearray(size - 4)
+            self.seek(first)
+            super().readinto(block)
+            block[: len(view)] = view[: len(block)]  # a writer may have changed it since
+            self._checksums[first + size - 4] = struct.pack("<I", _lookup3(bytes(block)))
+        for offset, checksum in self._checksums.items():
+            low, high = max(offset, first), min(offset + 4, first + len(view))
+            if low < high:
+                view[low - first : high - first] = checksum[low - offset : high - offset]
+        self.seek(first + len(view))
+        return len(view)
+
+
+def _block_bytes(start: bytes, read_bytes: int) -> int:
+    """Return the length of the block that starts with these bytes, if an append may change it, or else 0."""
+    if start.startswith(_INDEX_BLOCKS):
+        return read_bytes
+    if not start.startswith(b"OHDR\x02") or len(start) < 40:
+        return 0
+    flags = start[5]  # they say whether times and attribute limits follow, and how wide the length is
+    at, width = 6 + 16 * bool(flags & 0x20) + 4 * bool(flags & 0x10), 1 << (flags & 3)
+    return at + width + int.from_bytes(start[at : at + width], "little") + 4 if width <= 2 else 0
 
 
 def _lookup3(data: bytes) -> int:

@@ -81,7 +81,7 @@ class Products(OpenFile):
 
     def _open(self, *, unfinished: bool) -> None:
         """Open the file. One that is not closed is read only if it is opened as `unfinished`."""
-        self._file = file = open_hdf5(self.path, unfinished=unfinished)
+        self._file = file = open_hdf5(self.path, unfinished=unfinished, mending=unfinished)
         try:
             PRODUCTS.require(stated_format(file), file.attrs.get("format_version", 0), self.path)
             self.format_version = int(file.attrs["format_version"])

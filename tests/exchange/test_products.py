@@ -154,6 +154,8 @@ def test_runs_that_overlap_in_time_keep_their_sweeps_apart(cli, trial, stored, t
     import xradar
 
     (tmp_path / "copy.h5").write_bytes((trial / "capture.h5").read_bytes())
+    with h5py.File(tmp_path / "copy.h5", "r+") as file:
+        file.attrs["run_id"] = "another radar's"
     assert (
         cli("reprocess", trial / "capture.h5", tmp_path / "copy.h5", "--out", tmp_path / "p.h5").status == 0
     )

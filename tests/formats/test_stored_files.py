@@ -49,8 +49,16 @@ def test_products_version_2():
         assert file["cell_snr_db"].fletcher32 and file["cell_snr_db"].attrs["units"] == "dB"
 
 
+def test_products_version_3():
+    with Products(HERE / "products-3.h5") as products:
+        products.verify()
+        assert (products.format_version, len(products), products.damage, products.closed) == (3, 2, [], True)
+        assert products.header.simulated and products.array("expected_pulses").tolist() == [32, 32]
+        assert_is_the_target(products.detections())
+
+
 @pytest.mark.parametrize("engine", ["netcdf4", "h5netcdf"])
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_products_open_in_xarray(version, engine):
     path = HERE / f"products-{version}.h5"
     with xarray.open_dataset(path, engine=engine) as data:
