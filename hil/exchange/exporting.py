@@ -101,12 +101,11 @@ def export_cfradial(
         if not record.header.calibrated:
             log.warning(
                 "There is no radar constant, so the file has no DBZH. REFL_UNCAL is uncalibrated: "
-                "reflectivity less an unknown constant."
+                "reflectivity less an unknown constant. Describe the [link], or set "
+                "reflectivity.radar_constant_db."
             )
-        if len(set(sites)) > 1:
-            raise InputError("The runs differ in their site or boresight. Export them apart.")
         instrument = Instrument(*_instrument(configs))
-        rays = write_cfradial(record, out, sites[0], instrument, zr_law(record.header, configs[0]), progress)
+        rays = write_cfradial(record, out, sites, instrument, zr_law(record.header, configs[0]), progress)
         return _summary(record, out, rays=rays)
 
 

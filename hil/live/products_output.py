@@ -75,16 +75,21 @@ class ProductsOutput:
 
     def tick(self) -> None:
         """Flush, if it is time to. Call it often, also while no dwell comes."""
-        if self._writer and self._unflushed and time.monotonic() >= self._flush_at:
-            self._flush_at = time.monotonic() + self._settings.sync_interval_s
+        if self._unflushed and time.monotonic() >= self._flush_at:
+            self.flush()
+        if self._writer and self._unsynced and (self._syncing is None or self._syncing.done()):
+            self._sync(self._writer)
+
+    def flush(self) -> None:
+        """Make all that was taken readable, but for a mean that is under way."""
+        self._flush_at = time.monotonic() + self._settings.sync_interval_s
+        if self._writer and self._unflushed:
             try:
                 self._writer.flush()
                 self._unflushed, self._unsynced = False, True
                 self._require_room()
             except OSError as error:
                 self._give_up(error)
-        if self._writer and self._unsynced and (self._syncing is None or self._syncing.done()):
-            self._sync(self._writer)
 
     def close(self, captures: list[Path]) -> None:
         """Write what is waiting and finish the file, which names the run's `captures`."""

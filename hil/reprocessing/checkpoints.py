@@ -42,4 +42,6 @@ def _next(file: BinaryIO) -> Dwell | Event:
     record = np.load(file)
     if record.dtype.names is None:
         return decode_events(record)[0][0]
-    return Dwell(**{name: record[name][()] for name in record.dtype.names}, detections=np.load(file))
+    # Python's own integers, since a total of int32 would overflow within days.
+    values = {name: record[name] if record[name].ndim else record[name].item() for name in record.dtype.names}
+    return Dwell(**values, detections=np.load(file))

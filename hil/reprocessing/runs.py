@@ -172,7 +172,8 @@ def _calibration(run: Run, config: Config, stored: Config, event: Event) -> Cali
     known = uncalibrated(asked, run.acquisition, recorded.settings, event.utc_s)
 
     if known.zero_range_source == "given":
-        has_zero_range = True
+        slip = recorded.slip_samples  # a given zero range follows the leakage when its delay jumps
+        known, has_zero_range = replace(known, zero_range=known.zero_range + slip, slip_samples=slip), True
     elif (
         recorded.zero_range_source == "given" and config.processing.zero_range != stored.processing.zero_range
     ):
@@ -207,7 +208,9 @@ def _with_zero_range_of(source: Calibration, calibration: Calibration) -> Calibr
 def _channel_method(config: Config) -> dict[str, Any]:
     """Return the settings that decide how the channels are matched."""
     section = config.calibration
-    return section.model_dump(exclude={"file", "drift_limit_deg"}) | {"from_file": bool(section.file)}
+    return section.model_dump(exclude={"file", "drift_limit_deg", "max_latency_samples"}) | {
+        "from_file": bool(section.file)
+    }
 
 
 def _completed(
@@ -217,10 +220,10 @@ def _completed(
     if has_zero_range and known.file_utc_s is None and config.calibration.source == "none":
         return replace(known, channels=ChannelResponse.matched(run.acquisition.channels))
     file = next((file for file in run.files if file.stop_pulse > pulse), run.files[-1])
-    with Capture(file.path) as capture:
-        mean = mean_pulse(capture.blocks(pulse), run.acquisition, config.calibration.pulses)
     try:
-        calibration = calibrated(config, run.acquisition, known, mean)
+        with Capture(file.path) as capture:
+            mean = mean_pulse(capture.blocks(pulse), run.acquisition, config.calibration.pulses)
+            calibration = calibrated(config, run.acquisition, known, mean, capture.blocks(pulse))
     except CalibrationError as error:
         raise InputError(f"{file.path}: {error}") from None
     if config.processing.zero_range == "auto" and calibration.zero_range_source == "unknown":

@@ -10,6 +10,7 @@ import xarray
 from hil import process
 from recordings import Capture, Products
 from recordings.calibration import read_calibration
+from terrain import GroundMap
 
 HERE = Path(__file__).parent
 # All come from a simulated target at 2400 m and 10°, moving away at 9 m/s, in two dwells of 32 pulses,
@@ -71,3 +72,14 @@ def test_calibration_version_1():
     calibration = read_calibration(HERE / "calibration-1.json")
     assert calibration.channels.phase_deg == pytest.approx([0, 40], abs=1)
     assert calibration.channels.delay_samples == pytest.approx([0, 0.5], abs=0.05)
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_terrain(version):
+    """A hill 4 to 5 km away at azimuth 53° stops the whole beam."""
+    path = HERE / f"terrain-{version}.nc"
+    cells = GroundMap.open(path, 0.6).cells(54, 1, 9000)
+    assert cells.range_m[cells.dbz.argmax()] == pytest.approx(4250, abs=60)
+    assert 10 * np.log10(np.sum(10 ** (cells.dbz / 10))) == pytest.approx(68.3, abs=0.1)
+    with xarray.open_dataset(path) as data:
+        assert (data.format_version, "echo_dbz" in data) == (version, version == 2)
