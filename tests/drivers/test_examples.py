@@ -10,7 +10,6 @@ from scipy.signal import resample
 from scipy.signal.windows import hamming
 
 import fixedbeam
-from hil.live.router import Router
 
 EXAMPLES = Path(__file__).resolve().parents[2] / "examples" / "radios"
 RADIOS = {
@@ -86,11 +85,9 @@ def test_selftest_passes(cli, bench, name):
 
 
 @each_example
-def test_the_echo_keeps_its_range_and_its_sidelobes_through_an_overflow(cli, bench, monkeypatch, name):
-    capture, products, running = (bench.folder / file for file in ("capture.h5", "products.h5", "running"))
-    route = Router.route  # the time that a run takes to start depends on the computer's load
-    monkeypatch.setattr(Router, "route", lambda *a, **k: running.touch() or route(*a, **k))
-    options = f"echo_delay={ECHO_SAMPLES},echo=0.2,leakage=0.6,overflow=300,count_from_file={running}"
+def test_the_echo_keeps_its_range_and_its_sidelobes_through_an_overflow(cli, bench, once_running, name):
+    capture, products = bench.folder / "capture.h5", bench.folder / "products.h5"
+    options = f"echo_delay={ECHO_SAMPLES},echo=0.2,leakage=0.6,overflow=300,{once_running}"
     outputs = "--headless", "--record", capture, "--out", products, "--json"
     summary = cli("run", *arguments(bench, name, options), "--duration", 2.2, *outputs).json
     assert "fault overflow" in bench.log.lines

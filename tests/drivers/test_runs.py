@@ -19,8 +19,8 @@ from tests.soapy_module.loopback import CHIRP_SAMPLES, ECHO_DELAY, LEAKAGE_AT, R
 
 ECHO_M = ECHO_DELAY / RATE_HZ * 299_792_458 / 2
 PROCESSING = {"processing": {"pulses_per_dwell": 128, "min_range_m": 15e3, "max_range_m": 45e3}}
-FAULT_AT = 1200
-"""Pulses: well after the calibration, and well before the end of a run."""
+FAULT_AT = 300
+"""Pulses after the calibration, and well before the end of a run."""
 
 
 def write_config(bench, *devices, **sections):
@@ -55,8 +55,10 @@ def echo_ranges_m(bench):
         (["", "stall={}"], "restart"),
     ],
 )
-def test_the_echo_stays_at_its_range_and_the_summary_counts_the_loss(cli, bench, devices, cause):
-    config = write_config(bench, *(options.format(FAULT_AT) for options in devices))
+def test_the_echo_stays_at_its_range_and_the_summary_counts_the_loss(
+    cli, bench, once_running, devices, cause
+):
+    config = write_config(bench, *(f"{options.format(FAULT_AT)},{once_running}" for options in devices))
     summary = run(cli, bench, config, "--arm", dwells=14).json
     assert summary["lost_by_cause"][cause] > 0
     assert sum(summary["lost_by_cause"].values()) == summary["lost_pulses"]
