@@ -56,7 +56,7 @@ def test_the_maps_csv_has_a_row_for_each_cell_with_an_echo(cli, tmp_path):
 
 def test_clear_air_has_no_rows_and_uncalibrated_echoes_no_rain_rate(export, tmp_path):
     (header,) = export(write_map(tmp_path / "a.h5", clear=True), "csv", "--map").read_text().splitlines()
-    assert header.startswith("time_utc,") and header.endswith(",flags,detected")
+    assert header.startswith("time_utc,") and ",flags,detected," in header
     assert rows_of(export(write_map(tmp_path / "b.h5", dwells=0), "csv", "--map")) == []
     uncalibrated = write_map(tmp_path / "c.h5", calibrated=False)
     rows = rows_of(export(uncalibrated, "csv", "--map"))
