@@ -1,6 +1,8 @@
 """The thread that writes a run's captures: flushing them, and minding the disk."""
 
 import logging
+import os
+import re
 import shutil
 import threading
 import time
@@ -25,6 +27,12 @@ _BACKLOG_S = 4.0
 def free_bytes(path: Path) -> int:
     """Return the free space on the disk that holds a file."""
     return shutil.disk_usage(path.absolute().parent).free
+
+
+def _cause(error: Exception) -> str:
+    """Return the system's own words for an error, which HDF5 buries in several lines."""
+    number = re.search(r"errno = (\d+)", str(error))
+    return os.strerror(int(number[1])) if number else str(error)
 
 
 class Recorder:
@@ -108,8 +116,8 @@ class Recorder:
             self._series.abandon()
             if recording:
                 self._fail(
-                    f"The recording stopped, since {self._path} cannot be written: {error}. What it holds "
-                    "still opens."
+                    f"The recording stopped, since {self._path} cannot be written: {_cause(error)}. What "
+                    "was recorded still opens."
                 )
 
     def _take(self, item: PulseBlock | Event | Switch | None) -> None:
