@@ -128,12 +128,12 @@ def test_the_measured_noise_and_the_link_give_dbz_in_any_unit_of_the_samples(tmp
 
 
 def test_a_corner_reflector_gives_the_true_losses(cli, tmp_path):
-    sigma_m2 = 4 * np.pi * 0.5**4 / (3 * WAVELENGTH_M**2)
+    sigma_m2 = 4 * np.pi / (3 * WAVELENGTH_M**2)
     scene = {"scene": {"targets": [{"range_m": 2006, "cross_section_m2": sigma_m2}]}}
     simulate(
         tmp_path, KIT, scene, {"link": {"losses_db": 4.5}, "processing": {"max_range_m": 4000}}, dwells=1
     )
-    command = ("design", "reflector", config_file(tmp_path, KIT), "--edge-m", 0.5, "--products")
+    command = ("design", "reflector", config_file(tmp_path, KIT), "--edge-m", 1, "--products")
     check = cli(*command, tmp_path / "live.h5", "--range-m", 2006, "--json").json
     echo_j = 1e-5 * 10**3.4 * WAVELENGTH_M**2 * sigma_m2 / ((4 * np.pi) ** 3 * 2006**4)
     by_hand_db = 10 * np.log10(echo_j / (Boltzmann * 290)) - 5 - 1.36  # Hamming's loss
