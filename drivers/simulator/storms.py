@@ -20,8 +20,8 @@ from dsp.units import SPEED_OF_LIGHT_M_S
 _LINE_M_S = 0.3
 _FEWEST_LINES, _MOST_LINES = 16, 2048
 _MOST_SAMPLES = 30_000_000  # of one generation; beyond that the lines are coarser
-_SCATTERERS_PER_BEAM = 48  # in each sample of range and each λ/B of azimuth
-_FEWEST_BEAMS, _MOST_BEAMS = 2, 32
+_SCATTERERS_PER_BEAM = 24  # in each sample of range and each λ/B of azimuth
+_FEWEST_BEAMS, _MOST_BEAMS = 4, 32
 _SAME_DELAY = 1 / 16  # samples
 _OVERSAMPLING = 8
 
@@ -37,7 +37,7 @@ class StormEcho:
         self._length = fast_length(self._extent.stop - self._extent.start)
 
         baseline_m = float(np.ptp(scene.offsets_m))
-        beams = np.ptp(np.radians(storm.azimuth_deg)) * baseline_m / link.wavelength_m
+        beams = np.ptp(np.sin(np.radians(storm.azimuth_deg))) * baseline_m / link.wavelength_m
         self._rays = round(_SCATTERERS_PER_BEAM * np.clip(beams, _FEWEST_BEAMS, _MOST_BEAMS))
         self._rings = max(math.ceil((self._far_m - self._near_m) / link.sample_m), 1)
         # On whole samples, scatterers of random phase give the statistics of a continuum.

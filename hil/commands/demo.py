@@ -8,7 +8,7 @@ import typer
 
 from hil.commands.common import ConfigOption, ForceOption, HeadlessOption, JsonOption, SetOption, report
 
-_HEADLESS_DWELLS, _CONSOLE_S = 4, 30.0
+_HEADLESS_PULSES, _CONSOLE_S = 4096, 30.0
 
 
 def command(
@@ -43,9 +43,10 @@ def command(
     inputs = [*filter(None, [config_file]), *config.input_files()]
     claim_run_files(capture, products, force=force, inputs=inputs)
     claim_output(picture, force=force, inputs=inputs)
-    shown = math.ceil(_CONSOLE_S * config.waveform.prf_hz / config.processing.pulses_per_dwell)
+    pulses = _HEADLESS_PULSES if headless else _CONSOLE_S * config.waveform.prf_hz
+    dwells = math.ceil(pulses / config.processing.pulses_per_dwell)
     request = Request(
-        dwells=_HEADLESS_DWELLS if headless else shown, record=capture, out=products, replace=force
+        dwells=dwells, record=capture, out=products, replace=force
     )
     summary = run_radar(config, request, headless=headless)
     if summary["dwells"]:
