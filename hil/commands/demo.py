@@ -45,9 +45,7 @@ def command(
     claim_output(picture, force=force, inputs=inputs)
     pulses = _HEADLESS_PULSES if headless else _CONSOLE_S * config.waveform.prf_hz
     dwells = math.ceil(pulses / config.processing.pulses_per_dwell)
-    request = Request(
-        dwells=dwells, record=capture, out=products, replace=force
-    )
+    request = Request(dwells=dwells, record=capture, out=products, replace=force)
     summary = run_radar(config, request, headless=headless)
     if summary["dwells"]:
         from hil.pictures import quicklook

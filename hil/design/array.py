@@ -16,10 +16,11 @@ from dsp.errors import InputError
 from dsp.geometry import ArrayGeometry
 from dsp.units import SPEED_OF_LIGHT_M_S, range_resolution_m
 from hil.config.root import Config
-from hil.design.budget import Budget, blind_range_m, budget_warnings, link_budget
+from hil.design.budget import Budget, blind_range_m, budget_warnings, link_budget, received_m
 from hil.design.doppler import doppler_echo
 from hil.design.dwell import dwell_for, independent_pulses, pulses_per_independent
 from hil.processing.advice import warnings_for
+from hil.processing.header import products_bytes_s
 from hil.processing.model import (
     antenna_pattern,
     doppler_dwell,
@@ -31,7 +32,6 @@ from hil.processing.model import (
 
 _SAMPLE_BYTES = 4  # 16-bit I and Q
 _COMPACT_DEG = 1e-6
-_BEAMWIDTH_TOLERANCE = 0.25
 
 
 @dataclass(frozen=True)
@@ -78,6 +78,7 @@ class ArrayPlan:
     longest_dwell_s: float
     stream_bytes_s: float
     recording_bytes_s: float
+    products_bytes_s: float
     pairs: list[Pair]
     detector: str
     prospects: list[Prospect]
@@ -97,7 +98,7 @@ def plan_array(config: Config) -> ArrayPlan:
     beamwidth_deg = antenna_pattern(config).beamwidth_deg
     detector = None if config.detector_kind(antennas) == "doppler" else _sound_detector(config, geometry)
     budget = link_budget(config, detector) if config.link else None
-    warnings = warnings_for(config, geometry) + _pattern_warnings(config, beamwidth_deg)
+    looks = len(config.processing.looks_deg or geometry.default_looks_deg())
     return ArrayPlan(
         antennas=antennas,
         baseline_m=geometry.baseline_m,
@@ -105,7 +106,7 @@ def plan_array(config: Config) -> ArrayPlan:
         beamwidth_deg=beamwidth_deg,
         range_resolution_m=range_resolution_m(waveform.bandwidth_hz),
         azimuth_resolution_deg=geometry.azimuth_resolution_deg,
-        looks=len(config.processing.looks_deg or geometry.default_looks_deg()),
+        looks=looks,
         blind_range_m=blind_range_m(config),
         unambiguous_range_m=SPEED_OF_LIGHT_M_S / waveform.prf_hz / 2,
         unambiguous_velocity_m_s=geometry.wavelength_m * waveform.prf_hz / 4,
@@ -116,21 +117,20 @@ def plan_array(config: Config) -> ArrayPlan:
         * config.kept_samples(config.radio.sample_rate_hz)
         * waveform.prf_hz
         * _SAMPLE_BYTES,
+        products_bytes_s=products_bytes_s(config, looks, _range_bins(config), antennas),
         pairs=_pairs(config, geometry),
         detector=detector.kind if detector else "doppler",
         prospects=_prospects(config, geometry, detector),
-        warnings=[*warnings, *(budget_warnings(config, budget) if budget else ())],
+        warnings=[*warnings_for(config, geometry), *(budget_warnings(config, budget) if budget else ())],
         budget=budget,
     )
 
 
-def _pattern_warnings(config: Config, beamwidth_deg: float) -> list[str]:
-    if abs(config.array.beamwidth_deg / beamwidth_deg - 1) <= _BEAMWIDTH_TOLERANCE:
-        return []
-    return [
-        f"The measured pattern is {beamwidth_deg:.3g}° wide, but the looks tile "
-        f"{config.array.beamwidth_deg:g}°. Set array.beamwidth_deg = {beamwidth_deg:.3g}."
-    ]
+def _range_bins(config: Config) -> int:
+    """Return about how many range bins a run keeps: they are whole samples apart, and no wider than δ."""
+    rate_hz, (near_m, far_m) = config.radio.sample_rate_hz, received_m(config)
+    stride = max(int(rate_hz / config.waveform.bandwidth_hz), 1)
+    return math.ceil((far_m - near_m) / (stride * range_resolution_m(rate_hz))) + 1
 
 
 def _pairs(config: Config, geometry: ArrayGeometry) -> list[Pair]:

@@ -90,7 +90,7 @@ def blind_range_m(config: Config) -> float:
     return _NEAREST_CELLS * range_resolution_m(config.waveform.bandwidth_hz)
 
 
-def _received_m(config: Config) -> tuple[float, float]:
+def received_m(config: Config) -> tuple[float, float]:
     """Return the nearest and the farthest range that the radar measures."""
     waveform, processing = config.waveform, config.processing
     pulse_m = SPEED_OF_LIGHT_M_S * waveform.pulse_width_s / 2
@@ -101,7 +101,7 @@ def _received_m(config: Config) -> tuple[float, float]:
 
 def _ranges_m(config: Config) -> Floats:
     """Return both ends of what is received, the wanted range, and round numbers between."""
-    near_m, far_m = _received_m(config)
+    near_m, far_m = received_m(config)
     round_m = np.outer(10.0 ** np.arange(7), _ROUND_STEPS).ravel()
     ranges_m = np.array([near_m, far_m, config.design.target_range_m])
     ranges_m = np.append(ranges_m, round_m[(round_m > 1.1 * near_m) & (round_m < far_m / 1.1)])

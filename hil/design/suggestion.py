@@ -69,6 +69,9 @@ def _candidates(config: Config) -> Iterator[tuple[dict[str, Any], float]]:
     bandwidths = [max(widest_hz, _rounded_down(least_hz)), *bandwidths]
     lines = config.geometry().wavelength_m * prf_hz / 2 / _LINE_M_S
     cpi = int(np.clip(2 ** round(math.log2(lines)), 256, MAX_PULSES_PER_CPI))
+    nearest_m, farthest_m = config.processing.min_range_m, config.processing.max_range_m
+    reach = {"processing.min_range_m": _BLIND_SHARE * range_m} if (nearest_m or 0) > range_m else {}
+    reach |= {"processing.max_range_m": 2 * range_m} if (farthest_m or math.inf) < range_m else {}
     pairs = [(hz, dwell_s) for hz in bandwidths for dwell_s in _DWELLS_S]
     for bandwidth_hz, dwell_s in [*pairs, *((bandwidths[-1], dwell_s) for dwell_s in _LONG_DWELLS_S)]:
         yield (
@@ -79,6 +82,7 @@ def _candidates(config: Config) -> Iterator[tuple[dict[str, Any], float]]:
                 "waveform.prf_hz": prf_hz,
                 "processing.pulses_per_dwell": min(max(int(dwell_s * prf_hz), 16), MAX_PULSES_PER_DWELL),
                 "processing.pulses_per_cpi": cpi,
+                **reach,
                 "detector.kind": "doppler",
             },
             dwell_s,

@@ -108,8 +108,10 @@ def _sentence(config: Config, plan: ArrayPlan, prospect: Prospect) -> str:
 
 def _figures(config: Config, plan: ArrayPlan) -> dict[str, str]:
     wavelengths, hourly_gb = plan.baseline_m / plan.wavelength_m, plan.recording_bytes_s * 3600 / 1e9
+    daily_gb = max(plan.products_bytes_s * 86_400 / 1e9, 0.1)
     return {
-        "Antennas": f"{plan.antennas} over {plan.baseline_m:.4g} m ({wavelengths:.4g} λ)",
+        "Receiving antennas": f"{plan.antennas}"
+        + f" over {plan.baseline_m:.4g} m ({wavelengths:.4g} λ)" * bool(wavelengths),
         "Beamwidth": f"{plan.beamwidth_deg:.3g}°",
         "Range resolution": f"{plan.range_resolution_m:.4g} m",
         "Azimuth resolution": f"±{plan.azimuth_resolution_deg:.3g}°; looks: {plan.looks}",
@@ -119,6 +121,7 @@ def _figures(config: Config, plan: ArrayPlan) -> dict[str, str]:
         "Dwell": f"{config.processing.pulses_per_dwell} pulses, {plan.dwell_s:.3g} s",
         "From the radio": f"{plan.stream_bytes_s / 1e6:.4g} MB/s at 16 bits",
         "Disk for captures": f"{plan.recording_bytes_s / 1e6:.4g} MB/s, {hourly_gb:,.1f} GB an hour",
+        "Disk for products": f"up to {daily_gb:,.1f} GB a day, with rain everywhere",
     }
 
 

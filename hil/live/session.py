@@ -23,6 +23,7 @@ from hil.processing.advice import warnings_for
 from hil.processing.chain import Chain
 from hil.processing.decisions import configured_detector
 from hil.processing.layout import Layout
+from hil.processing.link import constant_note
 from hil.processing.totals import Totals
 from recordings.products.format import Dwell, ProductsHeader
 
@@ -85,6 +86,8 @@ class Session:
         chain = Chain(self.config, self._acquisition, station.known, layout)
         for warning in warnings_for(self.config, self.config.geometry()):
             log.warning("%s", warning)
+        if note := constant_note(self.config):
+            log.info("%s", note)
         if not (station.armed or station.outside_transmitter):
             log.warning("Not armed: the radio only listens. Add --arm to transmit.")
         chain.warm_up()

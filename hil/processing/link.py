@@ -52,3 +52,13 @@ def leakage_over_noise_db(config: Config) -> float | None:
         return None
     noise_w = radar_equation(config).noise_w_hz * config.radio.sample_rate_hz
     return 10 * math.log10(config.link.tx_power_w / noise_w) - config.link.isolation_db
+
+
+def constant_note(config: Config) -> str | None:
+    """Return how good the dBZ is, if it rests on the link budget."""
+    if config.link is None or config.reflectivity.radar_constant_db is not None:
+        return None
+    return (
+        f"dBZ comes from [link] and the measured noise. From data sheets it is good to about "
+        f"±{CONSTANT_ERROR_DB:.0f} dB; `fixedbeam design reflector` refines it."
+    )

@@ -167,8 +167,10 @@ def test_the_kit_finds_1_mm_h_from_2_to_5_km_in_dwells_under_2_s(cli, tmp_path):
 @pytest.mark.parametrize(
     ("name", "places", "within"),
     [
-# The bench's car comes 6 m nearer while the radar calibrates, and its array stands beside its transmitter.
-("bench", [(5, -13), (44, 15)], (2.5, 3)), ("x-band", [(5000, 1.5)], (3, 1))],
+        # The car comes 6 m nearer during calibration, and the array stands beside the transmitter.
+        ("bench", [(5, -13), (44, 15)], (2.5, 3)),
+        ("x-band", [(5000, 1.5)], (3, 1)),
+    ],
 )
 def test_the_other_recipes_find_their_targets(cli, tmp_path, name, places, within):
     with recipe(cli, tmp_path, name, 1) as file:

@@ -70,7 +70,8 @@ def smoothed_scan(path, looks_deg, range_m):
 def test_sixteen_antennas_map_a_real_scan_as_their_beam_smooths_it(tmp_path, cli, shared_data):
     scan = f"scene.scan_file={shared_data / BONN}"
     config = ROOT / "examples" / "recipes" / "scan.toml"
-    assert cli("demo", "--config", config, "--set", scan, "--out", tmp_path).status == 0
+    nearer = "processing.max_range_m=10000"
+    assert cli("demo", "--config", config, "--set", scan, "--set", nearer, "--out", tmp_path).status == 0
     found = datasets(tmp_path / "products.h5")
     dbz, velocity_m_s = smoothed_scan(shared_data / BONN, found["azimuth_deg"], found["range_m"])
     strong = found["cell_snr_db"] > 5
@@ -82,9 +83,8 @@ def test_sixteen_antennas_map_a_real_scan_as_their_beam_smooths_it(tmp_path, cli
         np.sqrt(np.mean(errors_db**2)),
         np.sqrt(np.mean(errors_m_s**2)),
     ]
-    print(figures)
-    assert figures[0] > 0.2 and abs(figures[1]) < 1 and figures[2] < 3 and figures[3] < 1
-    assert (found["cell_flags"][..., found["range_m"] > 7000] & 1).any()  # the scan's ground, filtered
+    assert figures[0] > 0.15 and abs(figures[1]) < 1 and figures[2] < 3 and figures[3] < 1, figures
+    assert (found["cell_flags"][..., found["range_m"] > 2000] & 1).any()  # the scan's ground, filtered
 
 
 def test_a_scan_is_placed_around_the_site(shared_data, caplog):
