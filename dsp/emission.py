@@ -7,7 +7,7 @@ from dsp.fft import fast_length
 
 _BEYOND = 0.005  # of the power on each side: the occupied bandwidth, as 47 CFR § 87.135 defines it
 _UNDER_PEAK = 0.01  # 20 dB
-_FEWEST_FREQUENCIES = 4096
+_FEWEST_FREQUENCIES = 65_536  # so that the top of each lobe is seen
 
 
 def emission_band_hz(waveform: Complexes, sample_rate_hz: float) -> tuple[float, float]:
