@@ -17,8 +17,9 @@ from dsp.fft import fast_length
 
 LONGEST_SAMPLES = 16_384
 """The longest pulse that is measured. Every calibration of a capture holds a copy."""
+RINGING_SAMPLES = 16
+"""How long a radio's filters ring at each end of the pulse."""
 
-_RINGING_SAMPLES = 16  # of a radio's filters, at each end of the pulse
 _RINGING_WIDTHS = 6.0  # the same in 1 / bandwidth
 _CLIPPED = (0.95, 1.001)  # of full scale; samples that go beyond it have no known scale
 _LEAST_LIKENESS = 0.8
@@ -66,7 +67,7 @@ def measure_pulse(mean: Complexes, starts: Floats, designed: CompressedPulse) ->
     leakage starts in each channel. `designed` is the waveform with its mismatched filter.
     """
     waveform, length = designed.waveform, len(designed.waveform)
-    margin = min(max(_RINGING_SAMPLES, math.ceil(_RINGING_WIDTHS / designed.bandwidth)), designed.lead)
+    margin = min(max(RINGING_SAMPLES, math.ceil(_RINGING_WIDTHS / designed.bandwidth)), designed.lead)
     window = slice(designed.lead - margin, designed.lead + length + margin)
     heard = [_aligned(own, start, designed) for own, start in zip(mean, starts, strict=True)]
     usable = [record for record in heard if record is not None]

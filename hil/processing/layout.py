@@ -9,8 +9,9 @@ import numpy as np
 from dsp.arrays import Booleans, Floats
 from dsp.cells import RangeBins
 from dsp.limits import MAX_CELLS, require_at_most
+from dsp.measured_pulse import RINGING_SAMPLES
 from dsp.pulses import Acquisition
-from dsp.units import wavelength_m
+from dsp.units import range_resolution_m, wavelength_m
 from hil.config.root import Config
 
 log = logging.getLogger("fixedbeam")
@@ -32,14 +33,11 @@ class Layout:
     def of(cls, config: Config, acquisition: Acquisition, zero_range: float) -> Self:
         """Return the cells of these settings, as far as the records reach."""
         processing, geometry = config.processing, config.geometry(acquisition.channels)
-        min_range_m = processing.min_range_m
-        if min_range_m is None and config.array.tx_position_m is not None:
-            min_range_m = _JUST_PAST_ZERO_M  # the receivers hear while the pulse is sent
         bins = RangeBins.covering(
             acquisition,
             geometry.bandwidth_hz,
             zero_range,
-            min_range_m=min_range_m,
+            min_range_m=_nearest_m(config, acquisition),
             max_range_m=processing.max_range_m,
         )
         looks_deg = np.unique(processing.looks_deg) if processing.looks_deg else geometry.default_looks_deg()
@@ -61,6 +59,19 @@ class Layout:
                 wanted_m,
                 reached_m,
             )
+
+
+def _nearest_m(config: Config, acquisition: Acquisition) -> float | None:
+    """Return the nearest range that is wanted; None for where the transmitted pulse ends."""
+    processing = config.processing
+    if processing.min_range_m is not None:
+        return processing.min_range_m
+    if config.array.tx_position_m is not None:
+        return _JUST_PAST_ZERO_M  # the receivers hear while the pulse is sent
+    if processing.filter == "mismatched" and not processing.clutter_filter:
+        # The long filter would spread the leakage's ringing over a pulse's length, as steady echoes.
+        return (len(acquisition.waveform) + RINGING_SAMPLES) * range_resolution_m(acquisition.sample_rate_hz)
+    return None
 
 
 def chirp_wavelength_m(config: Config) -> float:
