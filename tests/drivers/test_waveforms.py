@@ -7,7 +7,7 @@ import tomli_w
 from dsp.errors import InputError
 from hil.config.load import merged
 from tests.soapy_module.loopback import RATE_HZ
-from tests.support import C, assert_same_products, datasets
+from tests.support import C, datasets
 
 BIN_M = C / (2 * RATE_HZ)
 SETTINGS = {
@@ -41,7 +41,8 @@ def test_a_run_has_low_sidelobes_and_its_replay_is_the_same(cli, bench, shape, s
     assert len(products["detections/range_m"]) == len(products["time"])
 
     assert cli("reprocess", capture, "--out", again).status == 0
-    assert_same_products(live, again)
+    for name, values in datasets(again).items():
+        np.testing.assert_array_equal(values, products[name], err_msg=name)
     assert (
         cli("reprocess", capture, "--out", again, "--force", "--set", "processing.filter=matched").status == 0
     )
