@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
 from scipy.interpolate import CubicSpline
+from scipy.signal import resample
 from scipy.signal.windows import tukey
 
 from benchmarks.echoes import SPEED_OF_LIGHT_M_S, Array, Radar, Rain
@@ -24,9 +25,14 @@ _POINTS = 20_001
 
 def linear(radar: Radar = RADAR) -> Pulse:
     """Return the linear chirp as a converter sends its samples: joined by an ideal low-pass filter."""
-    ticks = np.arange(radar.pulse_samples)
-    samples = radar.chirp(ticks / radar.sample_rate_hz)
-    return lambda time_s: np.sinc(time_s[..., None] * radar.sample_rate_hz - ticks) @ samples
+    ticks = np.arange(-8 * radar.pulse_samples, 8 * radar.pulse_samples)
+    fine, fine_s = resample(radar.chirp(ticks / radar.sample_rate_hz), 16 * len(ticks), ticks / radar.sample_rate_hz)
+    return _between(fine_s, fine)
+
+
+def _between(fine_s: Array, values: Array) -> Pulse:
+    spline = CubicSpline(fine_s, values)
+    return lambda time_s: np.where((time_s > fine_s[0]) & (time_s < fine_s[-1]), spline(time_s), 0)
 
 
 def nonlinear(radar: Radar = RADAR, pedestal: float = 0.12, edge: float | None = None) -> Pulse:
@@ -59,10 +65,8 @@ def distorted(pulse: Pulse, radar: Radar = RADAR) -> Pulse:
     fine_s = np.arange(-8 * radar.pulse_samples, 16 * radar.pulse_samples) / (8 * radar.sample_rate_hz)
     spectrum = np.fft.fft(amplified(fine_s) + 0.05j * amplified(fine_s - 150e-9))
     nyquists = np.abs(np.fft.fftfreq(len(fine_s), 1 / 16))
-    passed = CubicSpline(
-        fine_s, np.fft.ifft(spectrum * np.sin(np.pi / 2 * np.clip(5 - 5 * nyquists, 0, 1)) ** 2)
-    )
-    return lambda time_s: np.where((time_s > fine_s[0]) & (time_s < fine_s[-1]), passed(time_s), 0)
+    passed = np.sin(np.pi / 2 * np.clip(5 - 5 * nyquists, 0, 1)) ** 2
+    return _between(fine_s, np.fft.ifft(spectrum * passed))
 
 
 @dataclass(frozen=True)

@@ -73,6 +73,7 @@ class Chirp:
             raise InputError("The pulse is shorter than one sample. Raise waveform.pulse_width_s.")
         time_s = np.arange(count) / sample_rate_hz - self.pulse_width_s / 2
         slope_hz_s = self.bandwidth_hz / self.pulse_width_s * (1 if self.sweep == "up" else -1)
+        swept: Floats
         if self.shape == "linear":
             swept, envelope = slope_hz_s * time_s**2 / 2, np.ones(count)
         elif count < _FEWEST_NONLINEAR_SAMPLES:

@@ -40,7 +40,7 @@ class ArrayGeometry:
     @property
     def leakage_paths_m(self) -> Floats:
         """The straight path from the transmitting antenna to each antenna, (channel,)."""
-        return np.abs(self.offsets_m - self.tx_offset_m)
+        return np.asarray(np.abs(self.offsets_m - self.tx_offset_m))
 
     @property
     def wavelength_m(self) -> float:

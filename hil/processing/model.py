@@ -43,8 +43,7 @@ def compressed_pulse(
 
 def calibrated_pulse(config: Config, acquisition: Acquisition, calibration: Calibration) -> CompressedPulse:
     """Return the pulse and the filter of a run under one calibration."""
-    measured = getattr(calibration, "pulse", None)
-    return compressed_pulse(config, acquisition.sample_rate_hz, acquisition.waveform, measured)
+    return compressed_pulse(config, acquisition.sample_rate_hz, acquisition.waveform, calibration.pulse)
 
 
 def leakage_pulse(

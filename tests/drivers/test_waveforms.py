@@ -46,7 +46,7 @@ def test_a_run_has_low_sidelobes_and_its_replay_is_the_same(cli, bench, shape, s
     assert (
         cli("reprocess", capture, "--out", again, "--force", "--set", "processing.filter=matched").status == 0
     )
-    matched_db = datasets(again)["power_db"][-1]
+    matched_db = datasets(again)["power_db"][-1, -len(side) :]
     assert matched_db[side].max() - matched_db.max() > -45
 
 

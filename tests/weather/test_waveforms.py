@@ -100,7 +100,7 @@ def test_a_bench_reads_ranges_of_5_to_50_m(shape, kind, tx_position_m):
     """Zero range is measured on the leakage, which has come `tx_position_m` already. A wall is stronger."""
     radar = replace(RADAR, sample_rate_hz=125e6, bandwidth_hz=100e6, pulse_width_s=0.8e-6, samples=320)
     recording = Recording(PULSES[shape](radar), radar, tx_position_m=tx_position_m)
-    true_m = [5.0, 17.3, 50.0]
+    true_m = [5.0, 16.5, 50.0]
     targets = (recording.target(at, 30, speed, 10) for at, speed in zip(true_m, (4, -7, 11), strict=True))
     iq = recording.samples(recording.leakage(50, 0.1), recording.target(30, 68), *targets)
     sections = {
