@@ -26,7 +26,9 @@ _POINTS = 20_001
 def linear(radar: Radar = RADAR) -> Pulse:
     """Return the linear chirp as a converter sends its samples: joined by an ideal low-pass filter."""
     ticks = np.arange(-8 * radar.pulse_samples, 8 * radar.pulse_samples)
-    fine, fine_s = resample(radar.chirp(ticks / radar.sample_rate_hz), 16 * len(ticks), ticks / radar.sample_rate_hz)
+    fine, fine_s = resample(
+        radar.chirp(ticks / radar.sample_rate_hz), 16 * len(ticks), ticks / radar.sample_rate_hz
+    )
     return _between(fine_s, fine)
 
 
