@@ -2,7 +2,8 @@
 
 Each function returns its axes, and makes a new pyplot figure if it is given none. Legends go under the axes,
 so a figure with `layout="constrained"` suits them best. A `quantity` is one of "power", "snr", "cross-power",
-"reflectivity", "velocity", "width", "rain-rate" and "flags".
+"reflectivity", "velocity", "width", "rain-rate" and "flags". Without a radar constant, SNR stands in for
+reflectivity. Simulated data are stamped, and the warnings stored with the data are written under the legend.
 """
 
 from typing import Any
@@ -14,7 +15,9 @@ from dsp.checks import checked_choice, checked_count, checked_number
 from dsp.errors import InputError
 from fixedbeam.arguments import Settings, naming_arguments
 from fixedbeam.plot_sources import captured_run, plot_data
+from hil.exchange.caveats import stored_warnings
 from hil.exchange.quantities import QUANTITIES, Quantity
+from hil.pictures.caveats import warn_on_axes
 from hil.pictures.figures import Choice, chosen_quantity
 from hil.pictures.files import dwell_number, processed_dwell
 from hil.pictures.panels import Panels
@@ -63,6 +66,7 @@ def ppi(
     shown = data.dwell(_dwell(dwell), None)
     chosen = Panels(data, shown, chosen, None).sector_quantity()
     draw_sector(ax := _axes(ax), data, shown, chosen, labelled=labels)
+    warn_on_axes(ax, data.warnings)
     return ax
 
 
@@ -96,6 +100,7 @@ def rti(
     chosen, look = _chosen(data, quantity or "snr", azimuth_deg)
     assert chosen is not None
     draw_history(ax := _axes(ax), data, chosen, look)
+    warn_on_axes(ax, data.warnings)
     return ax
 
 
@@ -134,6 +139,7 @@ def a_scope(
     shown = data.dwell(_dwell(dwell), None)
     draw_profile(ax := _axes(ax), data, shown, chosen, look)
     ax.set_title(f"Profile of {data.dwell_text(shown)}")
+    warn_on_axes(ax, data.warnings)
     return ax
 
 
@@ -167,6 +173,7 @@ def range_doppler(
     run = captured_run(capture, settings)
     number = dwell_number(run, _dwell(dwell))
     draw_range_doppler(ax := _axes(ax), run, number)
+    warn_on_axes(ax, stored_warnings(run.events))
     return ax
 
 
@@ -207,6 +214,7 @@ def spectrum(
     run = captured_run(capture, settings)
     shown = processed_dwell(run, dwell_number(run, _dwell(dwell)))
     draw_cell_spectrum(ax := _axes(ax), run, shown, choice)
+    warn_on_axes(ax, stored_warnings(run.events))
     return ax
 
 

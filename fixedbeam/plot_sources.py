@@ -8,6 +8,7 @@ from dsp.errors import InputError
 from fixedbeam.arguments import Settings, one_path, overlay_of, usable_paths
 from fixedbeam.labels import seconds
 from fixedbeam.products import open_products
+from hil.exchange.caveats import stored_warnings
 from hil.pictures.plot_data import PlotData
 from hil.reprocessing.runs import Run, find_runs
 from recordings.events import decode_events
@@ -18,6 +19,7 @@ from recordings.products.format import (
     DWELL_FIELDS,
     HEADER_NUMBERS,
     ProductsHeader,
+    RunHeader,
 )
 from recordings.products.memory import ProductsInMemory
 
@@ -49,17 +51,23 @@ def plot_data(products: xr.Dataset | AnyPath) -> PlotData:
         axes = DWELL_FIELDS[name].dimensions
         whole = dataset.variables[name].set_dims({axis: sizes[axis] for axis in axes})
         arrays[name] = whole.isel(order, missing_dims="ignore").values
+    calibrated, simulated = (bool(dataset.attrs.get(name)) for name in ("calibrated", "simulated"))
+    configurations = np.atleast_1d(dataset.attrs.get("run_configurations", ())).tolist()
     header = ProductsHeader(
         range_m=np.sort(range_m),
         azimuth_deg=np.sort(looks_deg),
         configuration=dataset.attrs["configuration"],
-        calibrated=bool(dataset.attrs["calibrated"]),
+        calibrated=calibrated,
+        simulated=simulated,
+        runs=tuple(RunHeader(str(k), own, calibrated, simulated) for k, own in enumerate(configurations)),
         **{name: dataset.attrs[name] for name in HEADER_NUMBERS},
     )
     columns = _detections(dataset, arrays, header)
     events = decode_events(np.frombuffer(dataset.attrs["events"].encode(), np.uint8))[0]
     arrays["time"] = seconds(arrays["time"])
-    return PlotData(ProductsInMemory(header, arrays, columns, events), events)
+    data = PlotData(ProductsInMemory(header, arrays, columns, events))
+    data.warnings = stored_warnings(events, dataset.attrs.get("warnings", ()))
+    return data
 
 
 def _detections(dataset: xr.Dataset, arrays: dict[str, Array], header: ProductsHeader) -> dict[str, Array]:

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import ClassVar, TypeVar
 
+import numpy as np
 from textual import events
 from textual.app import App, ComposeResult
 from textual.containers import Horizontal, Vertical
@@ -15,7 +16,7 @@ from textual.containers import Horizontal, Vertical
 from dsp.errors import InputError
 from hil.console.keys import LAST_KEYS, VIEWS, Key, bindings, footer, help_page
 from hil.console.status import alerts
-from hil.console.styled_text import ACCENT, DIM, TEXT, WARN, Line, badge, spread, styled
+from hil.console.styled_text import ACCENT, DIM, TEXT, WARN, Line, badge, heading, spread, styled
 from hil.console.times import clock_text
 from hil.console.view_state import Display
 from hil.console.views.channels import channels
@@ -24,6 +25,7 @@ from hil.console.views.range_time import range_time
 from hil.console.views.sector import sector
 from hil.console.views.tables import described, detections, log
 from hil.console.widgets import Lines, Prompt, Question
+from recordings.products.format import Dwell
 
 Item = TypeVar("Item")
 Alert = tuple[str, str, int]
@@ -211,6 +213,8 @@ class Console(App[None]):
             return detections(shown, state, width, height)
         if width < _LEAST_PICTURE[0] or height < _LEAST_PICTURE[1]:
             return [[styled(" No room to draw this.", DIM)]]
+        if lacking := _lacking(name, state.dwell):
+            return [heading(name.capitalize(), width), [styled(f" These products keep no {lacking}.", DIM)]]
         return _PICTURES[name](state, width, height, shades=shown.shades)
 
     def _draw_tabs(self, width: int, height: int) -> list[Line]:
@@ -314,6 +318,17 @@ class Console(App[None]):
         elif state := self.shown.state:
             state.pan(max(-1, min(up / 4, 1)))
         self.redraw()
+
+
+def _lacking(view: str, dwell: Dwell) -> str | None:
+    """Return what a view needs and a dwell lacks, as means and products of the map alone do."""
+    if view == "profile" and dwell.statistic is None and np.isnan(dwell.power_db).all():
+        return "profiles"
+    return (
+        "correlations"
+        if view == "channels" and dwell.correlation is None and len(dwell.level_dbfs) > 1
+        else None
+    )
 
 
 def drained(queue: deque[Item]) -> Iterator[Item]:

@@ -26,10 +26,8 @@ class History:
     A position counts dwell intervals from the start. Short dwells share a slot.
     """
 
-    def __init__(
-        self, fields: Sequence[DisplayField], bins: int, pulses_per_dwell: int, dwell_s: float
-    ) -> None:
-        self._fields, self._pulses = fields, pulses_per_dwell
+    def __init__(self, fields: Sequence[DisplayField], bins: int, dwell_s: float) -> None:
+        self._fields = fields
         self.dwells_per_slot = math.ceil(_LEAST_SLOT_S / dwell_s)
         self.slot_s = self.dwells_per_slot * dwell_s
         self.bins = min(bins, _MOST_BINS)
@@ -42,11 +40,11 @@ class History:
         """Take in a dwell, or None for a position that has none. They may come in any order."""
         slot = position // self.dwells_per_slot
         row = slot % SLOTS
-        state = GAP if dwell is None else SHORT if dwell.pulses < self._pulses else WHOLE
+        state = GAP if dwell is None else SHORT if dwell.lost_pulses else WHOLE
         if self._slot[row] != slot:
             self._slot[row], self._state[row], self._levels[:, row] = slot, state, 0
-        elif self._state[row] != state:
-            self._state[row] = SHORT
+        elif state != GAP and self._state[row] != SHORT:
+            self._state[row] = state
         if dwell is None:
             return
         weather = StoredMap.of_dwell(dwell)
@@ -69,8 +67,8 @@ class History:
         known = (self._slot[rows] == slots) & (slots >= 0) & (slots <= last)
         levels = (self._levels[field, rows] * known[:, None]).reshape(count, slots_each, -1).max(axis=1)
         states = (self._state[rows] * known).reshape(count, slots_each)
-        partly = (states == GAP).any(axis=1) & levels.any(axis=1)
-        return levels, np.where(partly, SHORT, states.max(axis=1))
+        seen = np.where(states == GAP, UNSEEN, states).max(axis=1)
+        return levels, np.where(seen == UNSEEN, states.max(axis=1), seen)
 
     def detections(self, position: int) -> Iterator[tuple[int, float, Array]]:
         """Yield the position, time and detections of the dwells up to `position`, latest first."""

@@ -42,7 +42,7 @@ REPLAY_KEYS = (
     Key("g", "Go to a time or a dwell", {"g": "go"}, "go to"),
     Key(
         ", .",
-        "Seek by a twentieth of the file; Home and End go to its ends",
+        "Seek by a twentieth of the record; Home and End go to its ends",
         {"comma": "skip(-1)", "full_stop": "skip(1)", "home": "skip(-20)", "end": "skip(20)"},
         "seek",
     ),

@@ -75,7 +75,7 @@ def live_status(
     state = [
         _transmitter(status),
         simulated_mark(status.simulated),
-        _recorder(status.recording, record),
+        _recorder(status, record),
         disk,
         capture,
     ]
@@ -97,9 +97,12 @@ def _transmitter(status: Status) -> Line:
     return [badge("ARMED ▲ TRANSMITTING", WARN) if status.transmitting else badge("ARMED ■ TX OFF", ACCENT)]
 
 
-def _recorder(recording: bool, wanted: bool) -> Line:
+def _recorder(status: Status, wanted: bool) -> Line:
+    recording = status.recording
     if recording != wanted:
         return [styled("◌ REC starting" if wanted else "◌ REC stopping", WARN)]
+    if status.trigger == "waiting":
+        return [styled("○ REC on rain", GOOD)]
     return [badge("● REC", GOOD) if recording else styled("○ not recording", DIM)]
 
 
@@ -128,6 +131,7 @@ def _counts(status: Status) -> list[Line]:
     return [
         reading("pulses", f"{status.pulses:,}"),
         trouble("lost", status.lost_pulses),
+        reading("not sent", f"{status.unsent_pulses:,}") if status.unsent_pulses else [],
         trouble("late", status.late_bursts),
         reading("load", f"{status.load:.0%}", _warn_if(status.load > _HIGH_LOAD)),
         trouble("unprocessed", status.unprocessed_pulses) if status.unprocessed_pulses else [],

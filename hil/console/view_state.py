@@ -24,7 +24,7 @@ class ViewState:
         self.dwell_position = position
         self.dwell_s = pulses_per_dwell / header.prf_hz
         self.fields = fields_of(header, dwell)
-        self.history = History(self.fields, len(header.range_m), pulses_per_dwell, self.dwell_s)
+        self.history = History(self.fields, len(header.range_m), self.dwell_s)
         self._names = [own.name for own in self.fields]
         # One channel that decides nothing, as with single pulses, is a look at raw echoes.
         raw = header.channels == 1 and (dwell.detected is None or StoredMap.of_dwell(dwell).undecided.all())
@@ -35,6 +35,14 @@ class ViewState:
         self.slots_per_column = 1
         self.limits: dict[str, tuple[float, float]] = {}
         """The limits of the charts' axes, which are kept so that they do not jitter."""
+
+    def keep_choices(self, before: "ViewState") -> None:
+        """Take over the field and the time span that were chosen for another run."""
+        if before.field.name in self._names:
+            self.field_index = self._names.index(before.field.name)
+        if before.header.range_m.shape == self.header.range_m.shape:
+            self.bins = before.bins
+        self.slots_per_column = before.slots_per_column
 
     def show(self, position: int, dwell: Dwell | None) -> None:
         """Move to a position, and to its dwell if it has one."""

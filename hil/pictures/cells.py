@@ -1,6 +1,7 @@
 """A quantity's cells, and which of them a pixel shows where it covers several."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -27,8 +28,8 @@ class Cells:
     strength: Floats
 
     @classmethod
-    def of(cls, data: PlotData, weather: StoredMap, quantity: Quantity) -> Self:
-        """Return (..., look, range), with a single look for a quantity of the whole beam."""
+    def of(cls, data: PlotData, weather: StoredMap, quantity: Quantity, run: int = 0) -> Self:
+        """Return (..., look, range) of one run, with a single look for a quantity of the whole beam."""
         if quantity is FLAGS:
             classes = np.where(weather.classes > 0, weather.classes, np.float32(np.nan))
             return cls(classes, classes)
@@ -36,8 +37,8 @@ class Cells:
             values = weather.dataset(quantity.dataset)
             values = values if quantity.by_look else values[..., None, :]
             return cls(values, values)
-        if quantity.dataset == "rain_rate_mm_h" and data.rain_rate:
-            values = data.rain_rate(weather.moment("reflectivity_dbz"))
+        if quantity.dataset == "rain_rate_mm_h":
+            values = weather.rain_rate_mm_h(partial(data.rain_rate, run), (...,))
         else:
             values = weather.moment(quantity.dataset)
         return cls(values, np.where(weather.undecided, _UNDECIDED_STRENGTH, weather.snr_db))

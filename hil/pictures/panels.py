@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 
+import numpy as np
 from matplotlib.figure import Figure
 
 from hil.exchange.quantities import QUANTITIES, Quantity
@@ -14,7 +15,11 @@ from recordings.products.weather_map import StoredMap
 
 
 def quantity_named(data: PlotData, name: str) -> Quantity:
-    """Return the quantity of a name. Without a map, SNR is the whole beam's, and is shown everywhere."""
+    """Return the quantity of a name. Without a map, SNR is the whole beam's, and is shown everywhere.
+
+    Without a radar constant, SNR stands in for reflectivity, whose numbers would pass for dBZ.
+    """
+    name = "snr" if name == "reflectivity" and not data.header.calibrated else name
     return QUANTITIES[name] if data.has_map or name != "snr" else replace(QUANTITIES[name], mapped=False)
 
 
@@ -33,8 +38,14 @@ class Panels:
         undecided = self.dwell.detected is None or bool(StoredMap.of_dwell(self.dwell).undecided.all())
         return self.data.header.channels == 1 and undecided
 
+    @property
+    def _has_power(self) -> bool:
+        """Return whether the dwell has its profiles, which products of the map alone do not keep."""
+        return not (self.data.has_map and np.isnan(self.dwell.power_db).all())
+
     def _usual(self, name: str) -> Quantity:
-        return self.chosen or quantity_named(self.data, "power" if self._raw else name)
+        name = "power" if self._raw else name
+        return self.chosen or quantity_named(self.data, name if name != "power" or self._has_power else "snr")
 
     def sector_quantity(self) -> Quantity:
         """Return the quantity that the PPI shows."""
@@ -81,13 +92,14 @@ class Panels:
         """Draw the A-scope, over the map's SNR and the detector's statistic where there are any."""
         data, dwell, decided = self.data, self.dwell, not self._raw
         quantities = [self._usual("power")]
-        if decided and data.has_map and not self.chosen:
+        if decided and data.has_map and self._has_power and not self.chosen:
             quantities.append(QUANTITIES["snr"])
-        rows = len(quantities) + decided
+        tested = decided and dwell.statistic is not None and not np.isnan(dwell.statistic).all()
+        rows = len(quantities) + tested
         figure.set_size_inches(9, 2 + 2.5 * rows)
         panels = figure.subplots(rows, squeeze=False)[:, 0]
         for axes, quantity in zip(panels, quantities, strict=False):
             draw_profile(axes, data, dwell, quantity, self.look)
         panels[0].set_title(f"Profile of {data.dwell_text(dwell)}")
-        if decided:
+        if tested:
             draw_statistic(panels[-1], data, dwell, self.look)

@@ -16,8 +16,10 @@ from dsp.limits import MAX_CPI_SAMPLES, require_at_most
 from dsp.periodogram import Periodogram
 from dsp.units import decibels
 from hil.processing.layout import Layout, chirp_wavelength_m
+from hil.processing.model import calibrated_pulse
 from hil.reprocessing.runs import Run
 from recordings.captures.reader import Capture
+from recordings.events import paused_pulses
 
 _FEWEST_PULSES = 4
 
@@ -26,7 +28,7 @@ _FEWEST_PULSES = 4
 class Spectra:
     """`power_db` is (velocity, range); a steady echo reads its power re full scale.
 
-    `lost` counts the pulses that are missing between those that were used. `noise_gain_db` is what white
+    `lost` counts the pulses that were sent and not received. `noise_gain_db` is what white
     noise reads in each line, over its power in one channel.
     """
 
@@ -74,12 +76,18 @@ def _spectra(
     `series` turns compressed pulses, (pulse, stream, bin), into the (pulse, series, range) whose spectra are
     averaged. Each holds `series_noise` times one channel's noise.
     """
-    config, acquisition, file = run.configure(), run.acquisition, run.files[0]
+    config, acquisition = run.configure(), run.acquisition
     length = config.processing.pulses_per_dwell
+    file = next(file for file in run.files if file.stop_pulse > number * length)
     first, stop = max(number * length, file.header.first_pulse), min((number + 1) * length, file.stop_pulse)
     calibration = run.calibration_at(first)
     matched = MatchedFilter.of(
-        acquisition, config.processing.taper, layout.bins, lags, calibration.zero_range, calibration.channels
+        acquisition,
+        calibrated_pulse(config, acquisition, calibration),
+        layout.bins,
+        lags,
+        calibration.zero_range,
+        calibration.channels,
     )
     edges = first + cpi_edges(stop - first, config.processing.pulses_per_cpi)
     size = int(np.diff(edges).max())
@@ -109,4 +117,5 @@ def _spectra(
         )
     velocity_m_s, power_db = periodogram.by_velocity(acquisition.prf_hz, chirp_wavelength_m(config))
     noise_gain_db = float(decibels(series_noise * periodogram.noise_gain))
-    return Spectra(velocity_m_s, range_m, power_db, noise_gain_db, pulses, stop - first - pulses)
+    lost = stop - first - pulses - paused_pulses(run.events, first, stop)
+    return Spectra(velocity_m_s, range_m, power_db, noise_gain_db, pulses, lost)

@@ -1,49 +1,73 @@
-"""A products file as pictures see it: its runs in time, a dwell to show, and the simulator's truth."""
+"""Products as pictures see them: their runs in time, a dwell to show, and what must be said of them."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dsp.arrays import Array
+from dsp.arrays import Array, Floats
 from dsp.errors import InputError
-from hil.config.load import load_config
-from hil.exchange.rain_rate import zr_law
+from dsp.moments import rain_rate_mm_h
+from hil.config.load import Overlay
+from hil.config.scene import SceneSection
+from hil.exchange.caveats import stored_warnings
+from hil.exchange.runs import run_configs
 from hil.exchange.text import utc_text
 from recordings.events import Event
 from recordings.products.format import Dwell, ProductsHeader
 from recordings.products.reader import Products
 from recordings.products.weather_map import has_map
 
-_INDEX_ROWS = 65_536
+_INDEX_ROWS = 4096
 
 
 @dataclass(frozen=True)
 class Stretch:
-    """One run's dwell numbers from `first` up to `stop`, some of which may be missing."""
+    """One run's dwell numbers from `first` up to `stop`, some of which may be missing, and their times.
+
+    `step_s` is the time that a row spans: `dwell_s`, or that of a mean.
+    """
 
     first: int
     stop: int
-    pulses_per_dwell: int
-    first_time_s: float
-    """the middle of the first dwell, since 1970"""
+    start_s: float
+    end_s: float
+    dwell_s: float
+    step_s: float
 
 
 class PlotData:
-    """`scene` is None unless the simulator made the samples. `stretches` has one entry for each run.
+    """Products of one run or many. `configs` and `stretches` are by run, and `config` is the first run's.
 
-    `rain_rate` turns dBZ into mm/h, and is None if the reflectivity is uncalibrated.
+    `events` are the runs', if the products do not hold them. The `[site]` of `overlay` replaces theirs.
     """
 
-    def __init__(self, products: Products, events: Sequence[Event]) -> None:
+    def __init__(
+        self, products: Products, events: Sequence[Event] = (), overlay: Overlay | None = None
+    ) -> None:
         if len(products) == 0:
             raise InputError(f"{products.path} holds no dwells, so there is nothing to draw.")
-        self.products, self.header = products, products.header
-        self.config = load_config(stored=self.header.configuration)
-        self.simulated = self.header.simulated or is_simulated(events)
-        self.scene = self.config.scene if self.simulated else None
-        self.stretches = self._stretches()
-        self.has_map, self.rain_rate = has_map(products), zr_law(self.header, self.config)
+        events = events or products.events
+        self.products, self.header, self.has_map = products, products.header, has_map(products)
+        self.configs = run_configs(products, overlay)
+        self.config, self.stretches = self.configs[0], self._stretches()
+        stated = [run.simulated for run in products.runs]
+        self._simulated = stated if any(stated) else [is_simulated(events)] * len(stated)
+        self.simulated = any(self._simulated)
+        self.warnings = stored_warnings(events, products.warnings)
+
+    def is_simulated(self, run: int) -> bool:
+        """Return whether the simulator made a run's samples."""
+        return self._simulated[run]
+
+    def scene(self, run: int) -> SceneSection | None:
+        """Return what the simulator showed a run, or None if it is a measurement."""
+        return self.configs[run].scene if self._simulated[run] else None
+
+    def rain_rate(self, run: int, reflectivity_dbz: Floats) -> Floats:
+        """Return reflectivity as mm/h, by a run's own Z-R law."""
+        law = self.configs[run].reflectivity
+        return rain_rate_mm_h(reflectivity_dbz, law.zr_a, law.zr_b)
 
     def _columns(self, *names: str) -> Iterator[tuple[int, list[Array]]]:
         for low in range(0, len(self.products), _INDEX_ROWS):
@@ -51,29 +75,37 @@ class PlotData:
 
     def _stretches(self) -> dict[int, Stretch]:
         found: dict[int, Stretch] = {}
-        for _, (runs, numbers, times) in self._columns("run", "dwell_index", "time"):
+        for _, (runs, numbers, times_s, lengths_s) in self._columns(
+            "run", "dwell_index", "time", "duration_s"
+        ):
             for run in np.unique(runs).tolist():
-                first, last = np.flatnonzero(runs == run)[[0, -1]]
-                pulses = self.config.processing.pulses_per_dwell
-                own = found.get(run, Stretch(int(numbers[first]), 0, pulses, float(times[first])))
-                if numbers[last] > own.first:  # the stored configuration is only the first run's
-                    dwell_s = (times[last] - own.first_time_s) / (numbers[last] - own.first)
-                    pulses = max(1, round(dwell_s * self.header.prf_hz))
-                found[run] = replace(own, stop=int(numbers[last]) + 1, pulses_per_dwell=pulses)
+                (first, last), config = np.flatnonzero(runs == run)[[0, -1]], self.configs[run]
+                dwell_s = config.processing.pulses_per_dwell / self.header.prf_hz
+                step_s = max(config.products.mean_s or 0, dwell_s)
+                start_s, end_s = times_s[first] - lengths_s[first] / 2, times_s[last] + lengths_s[last] / 2
+                own = found.get(run, Stretch(int(numbers[first]), 0, float(start_s), 0.0, dwell_s, step_s))
+                stop = int(numbers[last]) + max(round(lengths_s[last] / dwell_s), 1)
+                found[run] = replace(own, stop=stop, end_s=float(end_s))
         return found
 
     def dwell(self, number: int | None, run: int | None) -> Dwell:
-        """Return the dwell of that number.
+        """Return the dwell of that number, or the mean that holds it.
 
         By default that with the most detected cells, else the most pulses.
         """
         if run is not None and run not in self.stretches:
             raise InputError(f"There is no run {run}. Choose from: {', '.join(map(str, self.stretches))}.")
         best, best_row = (-1.0, 0), None
-        for low, (runs, numbers, pulses) in self._columns("run", "dwell_index", "pulses"):
+        for low, (runs, numbers, pulses, lengths_s) in self._columns(
+            "run", "dwell_index", "pulses", "duration_s"
+        ):
             found = self.products.detections(low, low + len(runs))
             cells = np.bincount(found["dwell_row"] - low, found["cells"], len(runs))
-            rows = np.flatnonzero(((runs == run) | (run is None)) & ((numbers == number) | (number is None)))
+            wanted = (runs == run) | (run is None)
+            if number is not None:
+                dwells = np.rint(lengths_s / [self.stretches[own].dwell_s for own in runs.tolist()])
+                wanted &= (numbers <= float(number)) & (float(number) < numbers + np.maximum(dwells, 1))
+            rows = np.flatnonzero(wanted)
             if len(rows):
                 row = rows[0 if number is not None else np.lexsort((-pulses[rows], -cells[rows]))[0]]
                 if best_row is None or (number is None and (cells[row], pulses[row]) > best):
@@ -86,9 +118,9 @@ class PlotData:
     def dwell_text(self, dwell: Dwell) -> str:
         """Return a dwell's title, with what it lacks."""
         run = f"run {dwell.run}, " if len(self.stretches) > 1 else ""
-        return run + dwell_text(
-            dwell.dwell_index, dwell.time, dwell.pulses, self.stretches[dwell.run].pulses_per_dwell
-        )
+        own = self.stretches[dwell.run]
+        text = dwell_text(dwell.dwell_index, dwell.time, dwell.pulses, dwell.pulses + dwell.lost_pulses)
+        return run + (f"mean of {dwell.duration_s:.3g} s from " if own.step_s > own.dwell_s else "") + text
 
 
 def nearest_look(header: ProductsHeader, azimuth_deg: float) -> int:
@@ -104,10 +136,7 @@ def nearest_look(header: ProductsHeader, azimuth_deg: float) -> int:
 
 
 def is_simulated(events: Sequence[Event]) -> bool:
-    """Return whether the radio was the simulator.
-
-    Only the calibrations tell, as an import has default settings.
-    """
+    """Return whether the radio was the simulator, for products of versions 1 and 2, which do not say."""
     return {e.data["settings"].get("device") for e in events if e.kind == "calibration"} == {"simulator"}
 
 

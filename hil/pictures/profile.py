@@ -34,7 +34,7 @@ _OTHER_LOOKS: dict[str, Any] = {
 def draw_profile(axes: Axes, data: PlotData, dwell: Dwell, quantity: Quantity, look: int | None) -> None:
     """Draw a quantity in one look, or with None in the strongest. Power comes with the noise."""
     cells, distance = (
-        Cells.of(data, StoredMap.of_dwell(dwell), quantity),
+        Cells.of(data, StoredMap.of_dwell(dwell), quantity, dwell.run),
         _range_axis(axes, data, dwell, look),
     )
     values = cells.in_look(look if quantity.by_look else None).values
@@ -47,7 +47,7 @@ def draw_profile(axes: Axes, data: PlotData, dwell: Dwell, quantity: Quantity, l
             others = np.nonzero(~np.isnan(cells.values) & (cells.values != values))
             axes.plot(distance[others[1]], cells.values[others], **_OTHER_LOOKS)
     elif quantity.dataset == "power_db":
-        _draw_power(axes, distance, dwell, filtered=data.config.processing.clutter_filter)
+        _draw_power(axes, distance, dwell, filtered=data.configs[dwell.run].processing.clutter_filter)
     else:
         axes.plot(distance, values, color=BLUE, lw=1, label=label)
     if not np.isfinite(values).any():
@@ -107,7 +107,7 @@ def _range_axis(axes: Axes, data: PlotData, dwell: Dwell, look: int | None) -> F
     edges = pixel_edges_m(range_m) / unit_m
     axes.set(xlabel=f"range ({unit})", xlim=edges[[0, -1]])
     axes.grid(alpha=0.3)
-    if data.simulated:
+    if data.is_simulated(dwell.run):
         mark_simulated(axes)
     if dwell.detected is not None:
         detected = np.asarray(dwell.detected.any(axis=0) if look is None else dwell.detected[look])

@@ -6,11 +6,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
+from hil.exchange.caveats import stored_warnings
+from hil.pictures.caveats import mark_simulated, warn_on_figure
 from hil.pictures.colour_scales import level_colours
 from hil.pictures.figures import heading
 from hil.pictures.periodograms import Spectra, channel_spectra
 from hil.pictures.pixels import pixel_edges_m, range_unit, strongest_bins
-from hil.pictures.plot_data import dwell_text, is_simulated
+from hil.pictures.plot_data import dwell_text
 from hil.pictures.style import VERMILION, draw_mesh, legend_below, picture
 from hil.processing.layout import Layout
 from hil.reprocessing.runs import Run
@@ -20,9 +22,10 @@ VELOCITY_LABEL = "velocity away from the radar (m/s)"
 
 def plot_range_doppler(run: Run, number: int, out: Path, name: str) -> None:
     """Draw one dwell of a capture under the heading `name`."""
-    title = heading(name, run.configure(), run.acquisition.channels, simulated=is_simulated(run.events))
+    title = heading(name, run.configure(), run.acquisition.channels, simulated=run.files[0].header.simulated)
     with picture(out, title, (9, 6)) as figure:
         draw_range_doppler(figure.subplots(), run, number)
+        warn_on_figure(figure, stored_warnings(run.events))
 
 
 def draw_range_doppler(axes: Axes, run: Run, number: int) -> None:
@@ -36,12 +39,16 @@ def draw_range_doppler(axes: Axes, run: Run, number: int) -> None:
     colours = level_colours(shown, lowest_percent=30)
     draw_mesh(axes, edges, shown.T, colours, "power (dB re full scale)")
     axes.set(xlabel=VELOCITY_LABEL, ylabel=f"range ({unit})")
-    which = dwell_text(number, acquisition.utc_s((number + 0.5) * length), spectra.pulses, length)
+    which = dwell_text(
+        number, acquisition.utc_s((number + 0.5) * length), spectra.pulses, spectra.pulses + spectra.lost
+    )
     axes.set_title(f"Range against Doppler, before the clutter filter\n{which}")
+    if run.files[0].header.simulated:
+        mark_simulated(axes)
     legend_below(axes, lost_pulses_legend(spectra))
 
 
 def lost_pulses_legend(spectra: Spectra) -> list[Patch]:
-    """Return a legend's entry that warns of missing pulses, if there are any."""
-    label = f"pulses missing: {spectra.lost:,}, which smears strong echoes over all velocities"
+    """Return a legend's entry that warns of lost pulses, if there are any."""
+    label = f"pulses lost: {spectra.lost:,}, which smears strong echoes over all velocities"
     return [Patch(color=VERMILION, label=label)] if spectra.lost else []

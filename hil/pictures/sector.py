@@ -91,7 +91,7 @@ def draw_sector(
     )
     handles: list[Any] = draw_undecided(axes, mesh, cells.undecided[look])
     _draw_grid(axes, view)
-    if data.simulated:
+    if data.is_simulated(dwell.run):
         mark_simulated(axes)
 
     if dwell.detected is not None:
@@ -104,14 +104,27 @@ def draw_sector(
     if titled and labelled:
         _label_detections(axes, view, dwell.detections, calibrated=header.calibrated)
     if titled:
-        axes.set_title(f"{_verdict(dwell)}\n{data.dwell_text(dwell)}")
+        axes.set_title(f"{_verdict(dwell)}\n{data.dwell_text(dwell)}{_site_text(data, dwell)}")
     legend_below(axes, handles + _draw_scene(axes, view, data, dwell), columns=3)
 
 
+def _site_text(data: PlotData, dwell: Dwell) -> str:
+    """Return a title's line on where the dwell's run stood, if that is known."""
+    site = data.configs[dwell.run].site
+    if site.latitude_deg is None or site.longitude_deg is None:
+        return ""
+    place = f"{site.latitude_deg:.4f}°, {site.longitude_deg:.4f}°".replace("-", "−")
+    return f"\nfrom {place}, boresight {site.boresight_deg:g}° from true north"
+
+
 def _verdict(dwell: Dwell) -> str:
-    if dwell.threshold is None:
+    if dwell.detected is None:
         return "One channel: no azimuth and no decisions"
-    if np.isnan(dwell.threshold).all():
+    if (
+        StoredMap.of_dwell(dwell).undecided.all()
+        if dwell.threshold is None
+        else np.isnan(dwell.threshold).all()
+    ):
         return "Nothing could be decided: too few pulses, or a dead channel"
     count = len(dwell.detections)
     rate = (
@@ -129,7 +142,7 @@ def _look_edges_deg(looks_deg: Floats, half_width_deg: float) -> Array:
 
 def _cells(data: PlotData, dwell: Dwell, quantity: Quantity) -> Cells:
     """Return (look, pixel). With several channels, what is not of the map shows in detected cells only."""
-    cells = Cells.of(data, StoredMap.of_dwell(dwell), quantity)
+    cells = Cells.of(data, StoredMap.of_dwell(dwell), quantity, dwell.run)
     if not quantity.mapped:
         everywhere = np.ones((len(data.header.azimuth_deg), 1), bool)
         shown = everywhere if dwell.detected is None or data.header.channels == 1 else dwell.detected
@@ -212,7 +225,7 @@ def _label(detection: Any, view: _View, *, calibrated: bool) -> str:
 
 def _draw_scene(axes: Axes, view: _View, data: PlotData, dwell: Dwell) -> list[Any]:
     """Outline where the simulator put its echoes, and return a legend's entry for each kind."""
-    scene, handles = data.scene, {}
+    scene, handles = data.scene(dwell.run), {}
     if scene is None:
         return []
     for name, clouds, dashes in (("rain", scene.rain, "--"), ("ground", scene.ground, ":")):
@@ -222,12 +235,12 @@ def _draw_scene(axes: Axes, view: _View, data: PlotData, dwell: Dwell) -> list[A
                 (handles[name],) = axes.plot(
                     *outline, "k", ls=dashes, lw=1.2, path_effects=_HALO, label=f"simulated {name}"
                 )
-    elapsed_s = (dwell.dwell_index + 0.5) * data.stretches[dwell.run].pulses_per_dwell / data.header.prf_hz
+    elapsed_s = (dwell.dwell_index + 0.5) * data.stretches[dwell.run].dwell_s
     for target in scene.targets:
         if (range_m := target.range_m + target.velocity_m_s * elapsed_s) < view.far_m:
             (handles["target"],) = axes.plot(
                 *view.place(range_m, target.azimuth_deg), label="simulated target", **_TARGET
             )
-    if "ground" in handles and data.config.processing.clutter_filter:
+    if "ground" in handles and data.configs[dwell.run].processing.clutter_filter:
         handles["ground"].set_label("simulated ground (filtered out)")
     return list(handles.values())

@@ -8,9 +8,11 @@ from matplotlib.axes import Axes
 from dsp.arrays import Floats
 from dsp.errors import InputError
 from dsp.units import decibels
+from hil.exchange.caveats import stored_warnings
+from hil.pictures.caveats import mark_simulated, warn_on_figure
 from hil.pictures.figures import Choice, heading
 from hil.pictures.periodograms import Spectra, cell_spectrum
-from hil.pictures.plot_data import dwell_text, is_simulated, nearest_look
+from hil.pictures.plot_data import dwell_text, nearest_look
 from hil.pictures.range_doppler import VELOCITY_LABEL, lost_pulses_legend
 from hil.pictures.style import BLUE, GREY, VERMILION, legend_below, picture, signed
 from hil.processing.header import products_header
@@ -25,9 +27,10 @@ _DEPTH_UNDER_NOISE_DB = 20
 
 def plot_spectrum(run: Run, dwell: Dwell, choice: Choice, out: Path, name: str) -> None:
     """Draw one cell's spectrum under the heading `name`."""
-    title = heading(name, run.configure(), run.acquisition.channels, simulated=is_simulated(run.events))
+    title = heading(name, run.configure(), run.acquisition.channels, simulated=run.files[0].header.simulated)
     with picture(out, title, (9, 5.5)) as figure:
         draw_cell_spectrum(figure.subplots(), run, dwell, choice)
+        warn_on_figure(figure, stored_warnings(run.events))
 
 
 def draw_cell_spectrum(axes: Axes, run: Run, dwell: Dwell, choice: Choice) -> None:
@@ -47,13 +50,15 @@ def draw_cell_spectrum(axes: Axes, run: Run, dwell: Dwell, choice: Choice) -> No
     axes.set(xlabel=VELOCITY_LABEL, ylabel="power in a Doppler line (dB re full scale)")
     axes.set_xlim(-header.nyquist_m_s, header.nyquist_m_s)
     axes.grid(alpha=0.3)
-    which = dwell_text(dwell.dwell_index, dwell.time, spectra.pulses, config.processing.pulses_per_dwell)
+    which = dwell_text(dwell.dwell_index, dwell.time, spectra.pulses, spectra.pulses + spectra.lost)
     toward = f" and {signed(header.azimuth_deg[look], 1)}°" * (header.channels > 1)
     axes.set_title(
         f"Doppler spectrum at {header.range_m[gate]:,.0f} m{toward}, before the clutter filter\n"
         f"{which}\nOn the map: {_map_text(header, moments, int(weather.flags[look, gate]))}"
     )
     handles = [*axes.get_legend_handles_labels()[0], *lost_pulses_legend(spectra)]
+    if run.files[0].header.simulated:
+        mark_simulated(axes)
     legend_below(axes, handles, columns=3 if spectra.lost else 5)
 
 

@@ -111,6 +111,8 @@ def dwell_of(header, index=0, targets=((6000, 20),), **changes):
         time=NOON + (index + 0.5) * DWELL_S,
         dwell_index=index,
         pulses=PULSES,
+        expected_pulses=PULSES,
+        duration_s=DWELL_S,
         blanked_pulses=0,
         level_dbfs=-41.0 - np.arange(channels),
         clipped_pulses=np.zeros(channels, int),

@@ -35,7 +35,7 @@ def products(tmp_path_factory):
 
 
 async def sees_dwell(operator, index):
-    await operator.sees(f"dwell {index + 1}/800", f"A   {2 + index / 1000:.3f}")
+    await operator.sees(f"dwell {index} of 0–799", f"A   {2 + index / 1000:.3f}")
 
 
 @piloted
@@ -74,7 +74,7 @@ async def test_step_and_seek(products):
 async def test_play_stops_at_the_end_and_starts_again(products):
     async with paused_replay(products) as operator:
         await operator.press(*["greater_than_sign"] * 7, "space")
-        await operator.sees("PAUSED", "dwell 800/800")
+        await operator.sees("PAUSED", "dwell 799 of")
         await operator.press(*["less_than_sign"] * 9, "space")
         await operator.sees("▶ ×0.125", "A   2.00")
         await operator.press("space")
@@ -85,10 +85,10 @@ async def test_play_stops_at_the_end_and_starts_again(products):
 async def test_a_gap_is_shown_as_one_and_the_past_fills_in(products):
     async with paused_replay(products) as operator:
         await operator.press("g")
-        await operator.answer("#105")
+        await operator.answer("#104")
         await operator.sees("GAP", "no dwell here", without=["in this dwell"])
         await operator.press("g")
-        await operator.answer("#131")
+        await operator.answer("#130")
         await operator.press("2", "m")
         await operator.sees("▓" * 41 + "╱" * 10 + "▓" * 21)
 
@@ -113,7 +113,7 @@ async def test_a_damaged_dwell_is_named_and_the_rest_still_shows(tmp_path):
         file.seek(offset)
         file.write(b"damage")
     async with paused_replay(path) as operator:
-        await operator.sees("FAULT", "statistic", "Reprocess")
+        await operator.sees("FAULT", "statistic", "damaged")
         await operator.press("end")
         await sees_dwell(operator, 799)
         assert "FAULT" not in operator.text
@@ -125,7 +125,7 @@ async def test_damaged_pulses_in_a_capture_are_counted_and_logged(tmp_path):
     with h5py.File(tmp_path / "capture.h5", "r+") as file:
         file["iq"][70:73] = 0
     async with paused_replay(tmp_path / "capture.h5") as operator:
-        await operator.sees("dwell 1/2", "lost 0")
+        await operator.sees("dwell 0 of 0–1", "lost 0")
         await operator.press("right", "6")
         await operator.sees("lost 3", "WARNING", "damaged")
 
@@ -133,16 +133,33 @@ async def test_damaged_pulses_in_a_capture_are_counted_and_logged(tmp_path):
 @pytest.mark.parametrize(
     ("text", "position"),
     [
-        ("10", 80), ("1,5 s", 12), ("1:30", 720), ("+2", 216), ("-0:10", 120), ("100%", 799), ("#1", 0),
-        ("12:00:30.01Z", 240), ("12:01z", 479),
+        ("10", 80), ("1,5 s", 12), ("1:30", 720), ("+2", 216), ("-0:10", 120), ("100%", 799), ("#1", 1),
+        ("12:00:30.01Z", 240), ("12:01z", 480), ("12:00:10", 80), ("12:01", 480), ("0:00:10", 80),
+        ("+999", 799), ("2027-01-15 12:00:10", 80), ("2027-01-15T09:00:10-03:00", 80), ("12:00:10 UTC", 80),
     ],
 )  # fmt: skip
 def test_places_that_can_be_typed(products, text, position):
     with closing(open_reel([products], Overlay())) as reel:
-        assert abs(position_of(text, reel, now=200) - position) <= text.endswith("z")
+        assert position_of(text, reel, now=200) == position
 
 
-@pytest.mark.parametrize("text", ["", "nan", "1e999", "9" * 400, "11:00Z", "12:05Z"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "",
+        "nan",
+        "1e999",
+        "9" * 400,
+        "11:00Z",
+        "12:05Z",
+        "09:00:10",
+        "5:00",
+        "#800",
+        "101%",
+        "2027-01-16",
+        "2027-13-01",
+    ],
+)
 def test_places_that_cannot(products, text):
     with closing(open_reel([products], Overlay())) as reel, pytest.raises(InputError):
         position_of(text, reel, now=0)
@@ -153,11 +170,9 @@ def test_files_that_cannot_be_viewed(products, tmp_path):
         open_reel([write_products(tmp_path / "empty.h5", [])], Overlay())
     with pytest.raises(InputError, match="View its capture"):
         open_reel([products], Overlay.read(None, ["detector.pfa=0.1"]))
-    for name in "ab":
-        (tmp_path / name).mkdir()
-        simulate(tmp_path / name, dwells=1, record=True)
-    with pytest.raises(InputError, match="different runs"):
-        open_reel([tmp_path / name / "capture.h5" for name in "ab"], Overlay())
+    simulate(tmp_path, dwells=1, record=True)
+    with pytest.raises(InputError, match="Name one kind"):
+        open_reel([tmp_path / "capture.h5", products], Overlay())
 
 
 def test_view_without_a_terminal_points_to_info_and_plot(cli, products):

@@ -92,8 +92,7 @@ def test_ctrl_c_ends_the_run_and_messages_wait_until_then(tmp_path):
         terminal.type(b"nquick x\r")
         terminal.sees("WARNING  Mind the cable.")
         terminal.type(b"\xe9\xe9\xe9")  # from a terminal set to Latin-1
-        # Looking before typing keeps a last Ctrl-C from reaching a run that has already ended.
-        wait_until(lambda: LEAVES in terminal._read() or terminal.type(b"\x03"))
+        wait_until(lambda: terminal.type(b"\x03") or LEAVES in terminal._read())
         status, after = terminal.ends()
         assert termios.tcgetattr(terminal.slave)[3] & termios.ECHO
     during = terminal.output.partition(ENTERS)[2].partition(LEAVES)[0]
@@ -129,6 +128,6 @@ def test_on_a_stalled_link_keys_still_act_and_a_signal_closes_the_files(tmp_path
 def test_view_plays_a_capture(tmp_path):
     simulate(tmp_path, dwells=3, record=True)
     with on_terminal("view", tmp_path / "capture.h5") as terminal:
-        terminal.sees("3/3")
+        terminal.sees("PAUSED")
         terminal.type(b"q")
         assert terminal.ends()[0] == 0

@@ -41,7 +41,7 @@ def trial(tmp_path_factory):
             await dwells_pass()
             await operator.press("x")
             assert not session.status().transmitting
-            await operator.sees("ARMED ■ TX OFF", "transmitter off:", "OLD")
+            await operator.sees("ARMED ■ TX OFF", "not sent", "OLD", without=["transmitter off:"])
             await operator.press("t")
             await operator.answer("y")
             await operator.sees("ARMED ▲ TRANSMITTING", without=["OLD"])

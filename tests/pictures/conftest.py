@@ -12,7 +12,7 @@ def saved(monkeypatch):
 @pytest.fixture
 def plot(cli, saved, tmp_path):
     def run(file, *options, out="picture.png"):
-        result = cli("plot", file, "--out", tmp_path / out, "--force", *options)
+        result = cli("plot", file, *options, "--out", tmp_path / out, "--force")
         assert result.status == 0, result.err
         return saved[-1]
 

@@ -10,7 +10,7 @@ from hil.cli import main
 from hil.config.load import load_config
 from hil.exchange.quantities import QUANTITIES, QuantityName
 from hil.pictures import quicklook
-from recordings.products.format import Dwell, ProductsHeader
+from recordings.products.format import Dwell, ProductsHeader, RunHeader
 from recordings.products.writer import writing_products
 from tests.pictures.reading import cells, words
 
@@ -44,8 +44,10 @@ def trial(tmp_path_factory):
 
 def write_products(path, dwells, bins=50):
     """One channel at 1000 pulses a second and 256 a dwell. `dwells` has (run, number, pulses, power)."""
+    settings, dwells = load_config().as_toml(), list(dwells)
+    runs = tuple(RunHeader(f"run {run}", settings, False) for run in range(dwells[-1][0] + 1))
     header = ProductsHeader(
-        10.0 * np.arange(bins), np.zeros(1), 1, load_config().as_toml(), 1000.0, 0.05, 30.0, False
+        10.0 * np.arange(bins), np.zeros(1), 1, settings, 1000.0, 0.05, 30.0, False, runs=runs
     )
     with writing_products(path, header) as writer:
         for run, number, pulses, power in dwells:
@@ -68,7 +70,7 @@ def test_the_quicklook_shows_the_detections_and_the_scene(trial, saved, tmp_path
         assert expected in words(saved[0])
     (velocity,) = re.findall(r"8\.0 km, \+20°\nSNR \d+ dB, (\S+) m/s", words(saved[0]))
     assert float(velocity) == pytest.approx(14, abs=0.15)
-    assert "missing" not in words(saved[0]) and "dBZ" not in words(saved[0])
+    assert "lost" not in words(saved[0]) and "dBZ" not in words(saved[0])
 
 
 def test_the_sector_puts_echoes_where_the_scene_did(plot, trial):
@@ -108,7 +110,7 @@ def test_range_doppler_says_when_pulses_are_lost(cli, plot, trial, tmp_path):
         "lost_pulses"
     ]
     figure = plot(tmp_path / "c.h5", "--kind", "range-doppler")
-    assert lost and f"pulses missing: {lost}," in words(figure)
+    assert lost and f"pulses lost: {lost}," in words(figure)
     velocity, _, power = cells(figure.axes[0])
     assert velocity.flat[power.argmax()] == pytest.approx(14, abs=0.4)
 
@@ -129,12 +131,12 @@ def test_a_dwell_without_decisions_is_not_called_clear(plot, trial):
     assert "has no SNR" in words(plot(trial / "capture.h5", "--kind", "profile", "--quantity", "snr", *short))
 
 
-def test_reflectivity_says_when_it_is_uncalibrated(plot, trial):
+def test_without_a_radar_constant_snr_stands_in_for_reflectivity(plot, trial):
     text = words(plot(trial / "products.h5", "--quantity", "reflectivity"))
-    assert text.count("dBZ") == text.count("dBZ, uncalibrated") == 3
+    assert "dBZ" not in text and text.count("SNR (dB)") == 3 and "no radar constant" in text
     constant = ["--set", "reflectivity.radar_constant_db=140"]
     text = words(plot(trial / "capture.h5", "--quantity", "reflectivity", *constant))
-    assert "dBZ" in text and "uncalibrated" not in text
+    assert text.count("(dBZ)") == 3 and "no radar constant" not in text
 
 
 @pytest.mark.parametrize("quantity", [name for name in QUANTITIES if name not in ("reflectivity", "flags")])
@@ -162,7 +164,7 @@ def test_gaps_keep_their_place_in_time(cli, plot, tmp_path):
     time_s, _, power = cells(figure.axes[0])
     np.testing.assert_allclose(time_s[0], 0.256 * (np.arange(5) + 0.5))
     np.testing.assert_array_equal(power[0], [1, 2, np.nan, np.nan, 3])
-    assert "pulses missing: 568 of 1,280, 2 whole dwells" in words(figure)
+    assert "pulses lost: 56 of 768" in words(figure) and "no data: 0.512 s" in words(figure)
     (hatched,) = (each for each in figure.axes[0].collections if each.get_hatch())
     np.testing.assert_allclose(hatched.get_paths()[0].get_extents().intervalx, [0.512, 1.024])
     assert "Dwell 12 lies in a gap" in cli("plot", path, "--dwell", 12, "--out", tmp_path / "a.png").err
@@ -172,11 +174,11 @@ def test_a_long_file_is_pooled_without_losing_a_target_or_a_gap(plot, tmp_path):
     target = np.where(np.arange(1000) == 777, 40.0, 0.0)
     dwells = ((0, k, 256, target if k == 1234 else 0.0) for k in range(2000) if k != 500)
     figure = plot(write_products(tmp_path / "p.h5", dwells, bins=1000), "--kind", "range-time")
-    minutes, range_km, power = cells(figure.axes[0])
+    minutes, range_km, power = cells(figure.axes[0])  # its clock starts in 1970, so the axis is not UTC
     assert power.size < 100_000 and power.max() == 40
     assert minutes.flat[power.argmax()] == pytest.approx(1234 * 0.256 / 60, abs=0.02)
     assert range_km.flat[power.argmax()] == pytest.approx(7.77, abs=0.03)
-    assert "1 whole dwell" in words(figure)
+    assert "no data: 0.256 s" in words(figure)
     dots = imread(tmp_path / "picture.png")
     x, y = figure.axes[0].transData.transform((minutes.flat[power.argmax()], range_km.flat[power.argmax()]))
     row, column = round(len(dots) - y), round(x)
@@ -233,6 +235,14 @@ def test_a_name_stays_text_and_nothing_but_nan_is_drawn_too(plot, tmp_path, endi
         ("products.h5", ["--range", 8000], "--kind spectrum"),
         ("products.h5", ["--kind", "sector", "--azimuth", 0], "Leave out --azimuth"),
         ("products.h5", ["--quantity", "power", "--azimuth", 0], "whole beam"),
+        ("products.h5", ["--kind", "rain"], "Give --at"),
+        ("products.h5", ["--at", "3km,0"], "no radar constant"),
+        ("products.h5", ["--at", "3km,0", "--kind", "sector"], "Leave out --at"),
+        ("products.h5", ["--at", "the roof"], "not a place"),
+        ("products.h5", ["--start", "soon"], "not a time"),
+        ("products.h5", ["--start", "1h"], "Nothing was recorded"),
+        ("capture.h5", ["--start", "1h", "--kind", "range-doppler"], "Nothing was recorded"),
+        ("capture.h5", ["--run", 1, "--kind", "range-doppler"], "no run 1"),
         ("products.h5", ["--out", "a.txt"], ".png"),
         ("radar.toml", [], "not an HDF5 file"),
         ("none.h5", [], "does not exist"),

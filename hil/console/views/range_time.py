@@ -10,6 +10,7 @@ from hil.console.styled_text import DIM, GRID, WARN, Line, styled
 from hil.console.view_state import ViewState
 
 _LEFT = 7
+_TIME_UNITS = (("d", 86_400), ("h", 3600), ("min", 60))
 
 
 def range_time(state: ViewState, width: int, height: int, *, shades: bool) -> list[Line]:
@@ -35,8 +36,10 @@ def range_time(state: ViewState, width: int, height: int, *, shades: bool) -> li
     canvas.write(rows, _LEFT - 1, "└" + "─" * columns, GRID)
     canvas.write(rows, _LEFT - 4, "km")
     column_s = history.slot_s * state.slots_per_column
-    for ago_s in ticks(0, (columns - 1) * column_s, columns / 10):
-        column, text = _LEFT + columns - 1 - round(ago_s / column_s), f"-{ago_s:g} s" if ago_s else "now"
+    unit, unit_s = next((own for own in _TIME_UNITS if columns * column_s > 5 * own[1]), ("s", 1))
+    for ago in ticks(0, (columns - 1) * column_s / unit_s, columns / 10):
+        column = _LEFT + columns - 1 - round(ago * unit_s / column_s)
+        text = f"-{ago:g} {unit}" if ago else "now"
         canvas.write(rows, column, "┬", GRID)
         canvas.write(rows + 1, column - len(text) // 2, text)
     canvas.glyphs(rows, _LEFT, np.array(ord("!")), WARN, states[None] == SHORT)

@@ -92,7 +92,9 @@ def described(event: Event) -> tuple[str, str, int]:
         )
         return "CHANGE", ", ".join(changes), ACCENT
     if event.kind == "calibration":
-        return "info", "Calibrated.", TEXT
+        return "info", "Calibration measured.", TEXT
+    if event.kind == "pause":
+        return "info", f"A pause of {event.data['stop'] - event.pulse:,} pulses: {event.data['cause']}.", TEXT
     label, colour = _LEVELS.get(event.data.get("level", ""), ("info", TEXT))
     return label, str(event.data.get("text", event.kind)), colour
 
