@@ -10,6 +10,7 @@ from dsp.errors import InputError
 from dsp.limits import MAX_SAMPLES_PER_PULSE, require_at_most
 
 Shape = Literal["linear", "nonlinear"]
+FilterKind = Literal["matched", "mismatched"]
 Taper = Literal["auto", "hamming", "hann", "blackman", "taylor", "none"]
 
 # With these, the edges and the mismatched filter together cost under 0.5 dB at B·T = 80.

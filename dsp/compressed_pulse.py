@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal, Self
+from typing import Self
 
 import numpy as np
 
@@ -10,8 +10,6 @@ from dsp.arrays import Complexes, Floats
 from dsp.chirp import Taper, reference_pulse
 from dsp.fft import fast_length
 from dsp.mismatched import mismatched_reference
-
-FilterKind = Literal["matched", "mismatched"]
 
 MAIN_LOBE_WIDTHS = 3.5
 """Sidelobes are counted from so many times 1 / bandwidth on, each side of the peak."""

@@ -11,8 +11,8 @@ from typing import Literal
 import numpy as np
 
 from dsp.arrays import Complexes, Floats
-from dsp.chirp import Chirp, Taper
-from dsp.compressed_pulse import CompressedPulse, FilterKind
+from dsp.chirp import Chirp, FilterKind, Taper
+from dsp.compressed_pulse import CompressedPulse
 from dsp.errors import InputError
 from dsp.geometry import ArrayGeometry
 from dsp.patterns import Pattern

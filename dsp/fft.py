@@ -5,11 +5,12 @@ import os
 import platform
 import threading
 from pathlib import Path
+from typing import Any
 
 import numpy as np
-import pyfftw
 
 from dsp.arrays import Complexes
+from dsp.fftw import pyfftw
 from dsp.kernels.jit import cache_folder
 from dsp.kernels.simd import aligned_floats
 
@@ -27,14 +28,14 @@ def aligned(rows: int, length: int) -> Complexes:
     return aligned_floats((rows, 2 * length)).view(np.complex64)
 
 
-def plan(source: Complexes, result: Complexes, *, inverse: bool = False, axis: int = -1) -> pyfftw.FFTW:
+def plan(source: Complexes, result: Complexes, *, inverse: bool = False, axis: int = -1) -> Any:
     """Return a plan whose `execute()` transforms along `axis`, unscaled. It may overwrite `source`."""
     direction = "FFTW_BACKWARD" if inverse else "FFTW_FORWARD"
     flags = ("FFTW_MEASURE", "FFTW_DESTROY_INPUT")
     with _PLANNING:
         _load_wisdom()
         known = len(wisdom())
-        made = pyfftw.FFTW(
+        made = pyfftw().FFTW(
             source, result, (axis,), direction=direction, flags=flags, planning_timelimit=_PLANNING_LIMIT_S
         )
         if len(wisdom()) != known:
@@ -48,14 +49,14 @@ def wisdom() -> bytes:
 
     Processes that share them round alike, and so agree to the last bit.
     """
-    return bytes(pyfftw.export_wisdom()[1])
+    return bytes(pyfftw().export_wisdom()[1])
 
 
 def adopt_wisdom(text: bytes) -> None:
     """Use another process's plans in place of this one's. FFTW ignores those of another build."""
     with _PLANNING:
-        pyfftw.forget_wisdom()
-        pyfftw.import_wisdom((b"", text, b""))
+        pyfftw().forget_wisdom()
+        pyfftw().import_wisdom((b"", text, b""))
 
 
 def _wisdom_file() -> Path:
@@ -64,7 +65,7 @@ def _wisdom_file() -> Path:
 
 def _load_wisdom() -> None:
     with contextlib.suppress(OSError):
-        pyfftw.import_wisdom((b"", _wisdom_file().read_bytes(), b""))
+        pyfftw().import_wisdom((b"", _wisdom_file().read_bytes(), b""))
 
 
 def _save_wisdom() -> None:

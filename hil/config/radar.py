@@ -4,8 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from dsp.chirp import Chirp, Shape, Taper
-from dsp.compressed_pulse import FilterKind
+from dsp.chirp import Chirp, FilterKind, Shape, Taper
 from dsp.detector_kinds import DetectorKind
 from dsp.limits import (
     MAX_CHANNELS,
