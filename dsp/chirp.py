@@ -10,6 +10,7 @@ from dsp.errors import InputError
 from dsp.limits import MAX_SAMPLES_PER_PULSE, require_at_most
 
 Shape = Literal["linear", "nonlinear"]
+FilterKind = Literal["matched", "mismatched"]
 Taper = Literal["auto", "hamming", "hann", "blackman", "taylor", "none"]
 
 # With these, the edges and the mismatched filter together cost under 0.5 dB at B·T = 80.
@@ -73,6 +74,7 @@ class Chirp:
             raise InputError("The pulse is shorter than one sample. Raise waveform.pulse_width_s.")
         time_s = np.arange(count) / sample_rate_hz - self.pulse_width_s / 2
         slope_hz_s = self.bandwidth_hz / self.pulse_width_s * (1 if self.sweep == "up" else -1)
+        swept: Floats
         if self.shape == "linear":
             swept, envelope = slope_hz_s * time_s**2 / 2, np.ones(count)
         elif count < _FEWEST_NONLINEAR_SAMPLES:

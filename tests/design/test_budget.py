@@ -128,12 +128,12 @@ def test_the_measured_noise_and_the_link_give_dbz_in_any_unit_of_the_samples(tmp
 
 
 def test_a_corner_reflector_gives_the_true_losses(cli, tmp_path):
-    sigma_m2 = 4 * np.pi * 0.5**4 / (3 * WAVELENGTH_M**2)
+    sigma_m2 = 4 * np.pi / (3 * WAVELENGTH_M**2)
     scene = {"scene": {"targets": [{"range_m": 2006, "cross_section_m2": sigma_m2}]}}
     simulate(
         tmp_path, KIT, scene, {"link": {"losses_db": 4.5}, "processing": {"max_range_m": 4000}}, dwells=1
     )
-    command = ("design", "reflector", config_file(tmp_path, KIT), "--edge-m", 0.5, "--products")
+    command = ("design", "reflector", config_file(tmp_path, KIT), "--edge-m", 1, "--products")
     check = cli(*command, tmp_path / "live.h5", "--range-m", 2006, "--json").json
     echo_j = 1e-5 * 10**3.4 * WAVELENGTH_M**2 * sigma_m2 / ((4 * np.pi) ** 3 * 2006**4)
     by_hand_db = 10 * np.log10(echo_j / (Boltzmann * 290)) - 5 - 1.36  # Hamming's loss
@@ -166,7 +166,11 @@ def test_the_kit_finds_1_mm_h_from_2_to_5_km_in_dwells_under_2_s(cli, tmp_path):
 
 @pytest.mark.parametrize(
     ("name", "places", "within"),
-    [("bench", [(5, -10), (50, 15)], (1.5, 3)), ("x-band", [(5000, 1.5)], (3, 1))],
+    [
+        # The car comes 6 m nearer during calibration, and the array stands beside the transmitter.
+        ("bench", [(5, -13), (44, 15)], (2.5, 3)),
+        ("x-band", [(5000, 1.5)], (3, 1)),
+    ],
 )
 def test_the_other_recipes_find_their_targets(cli, tmp_path, name, places, within):
     with recipe(cli, tmp_path, name, 1) as file:
