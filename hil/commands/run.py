@@ -12,6 +12,7 @@ from hil.commands.common import (
     HeadlessOption,
     JsonOption,
     SetOption,
+    progress,
     report,
 )
 
@@ -35,19 +36,21 @@ def command(
 ) -> None:
     """Run the radar, until the limit given or Ctrl-C."""
     from dsp.errors import InputError
-    from hil.config.load import load_config
     from hil.config.quantities import parse_duration_s
 
     if dwells and duration is not None:
         raise InputError("Give --dwells or --duration, not both.")
     duration_s = None if duration is None else parse_duration_s(duration)
-    settings = load_config(config, overrides or ())
+    with progress("Starting"):
+        from hil.config.load import load_config
 
-    from hil.commands.running import has_terminal, run_radar
-    from hil.commands.summary import summary_lines
-    from hil.live.outputs import Request
-    from hil.live.run_files import claim_run_files
-    from recordings.output import refuse_inputs
+        settings = load_config(config, overrides or ())
+
+        from hil.commands.running import has_terminal, run_radar
+        from hil.commands.summary import summary_lines
+        from hil.live.outputs import Request
+        from hil.live.run_files import claim_run_files
+        from recordings.output import refuse_inputs
 
     inputs = [config, *settings.input_files()]
     claim_run_files(record, out, force=force, inputs=inputs)

@@ -52,15 +52,14 @@ def has_terminal() -> bool:
 
 def run_radar(config: Config, request: Request, *, headless: bool) -> dict[str, Any]:
     """Run until the request is met or someone stops it. The summary has an `error` if the run failed."""
-    if not headless:  # loaded first, so that the key that stops the transmitter is there as soon as it is on
-        from hil.console import run_console
-
     with (
         stop_on_signals() as stop,
         _logging_to(config.recording.log_file),
         reporting(config, force=request.replace) as folder,
     ):
         with progress("Preparing"):
+            if not headless:  # loaded first, so that the key that stops the transmitter is there in time
+                from hil.console import run_console
             session = Session(config, request, stop)
         with folder.following(session) if folder else nullcontext(), session:
             if headless:
