@@ -57,7 +57,7 @@ class LobePattern(Pattern):
             gain = np.maximum(gain, 10 ** (lobe.level_db / 10) * shape)
         room_db = (lobe.level_db - self._average_sidelobes_db(lobe.offset_deg) for lobe in self.lobes[1:])
         between_db = self._average_sidelobes_db(angle) + min([0.0, *map(float, room_db)])
-        return np.maximum(gain, 10 ** (between_db / 10))
+        return np.asarray(np.maximum(gain, 10 ** (between_db / 10)))
 
     def _average_sidelobes_db(self, angle_deg: ArrayLike) -> Floats:
         main = self.lobes[0]

@@ -104,7 +104,8 @@ class Scan:
             return None
         removed_db = self.total_dbz - np.where(np.isnan(self.dbz), -np.inf, self.dbz)
         ground = (self.total_dbz > GROUND_MIN_DBZ) & (removed_db > GROUND_MIN_REMOVED_DB)
-        return self.total_dbz + 10 * np.log10(1 - 10 ** (-np.where(ground, removed_db, np.nan) / 10))
+        kept = 10 ** (-np.where(ground, removed_db, np.nan) / 10)
+        return np.asarray(self.total_dbz + 10 * np.log10(1 - kept))
 
 
 def read_scan(path: str | Path, elevation_deg: float | None = None) -> Scan:
