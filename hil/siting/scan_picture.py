@@ -35,17 +35,19 @@ def draw_scan_comparison(path: Path, comparison: ScanComparison, name: str) -> N
         ground_dbz,
         f"Measured at {scan.elevation_deg:.3g}°: ground over {GROUND_MIN_DBZ:g} dBZ",
     )
-    predicted_dbz = np.where(measured.dry, comparison.predicted_dbz, np.nan)
+    predicted_dbz = np.where(
+        measured.dry & (comparison.predicted_dbz >= _SCALE_DBZ[0]), comparison.predicted_dbz, np.nan
+    )
     _ppi(middle, comparison, predicted_dbz, f"Predicted at {comparison.elevation_deg:g}°")
     left.set_ylabel("North (km)")
     figure.colorbar(
-        middle.collections[-1], ax=(left, middle), label="Reflectivity (dBZ)", shrink=0.8, extend="both"
+        middle.collections[-1], ax=(left, middle), label="Reflectivity (dBZ)", shrink=0.8, extend="max"
     )
     right.plot(*comparison.roc(), color="#1f4bff")
     right.plot([0, 1], [0, 1], color="grey", linestyle=":")
     right.set(xlim=(0, 1), ylim=(0, 1), aspect=1, title=f"Area under the ROC curve: {scores['roc_area']:.3f}")
     right.set(xlabel="Share of the other dry cells marked", ylabel="Share of the measured ground marked")
-    shades = {"No ground echo": _NO_ECHO, "Rain, left out": _RAIN}
+    shades = {"Dry, with no ground echo on the scale": _NO_ECHO, "Rain, left out": _RAIN}
     save(
         figure,
         path,

@@ -31,10 +31,19 @@ def test_from_prediction_to_recording_and_back(cli, tmp_path, write_config, hill
         look, gate = np.nonzero(file["ground_expected"][:])
     assert [range_m[gate].min(), range_m[gate].max()] == pytest.approx([4200, 5000], abs=120)
     assert looks_deg[look].mean() == pytest.approx(18, abs=5)
-    assert clutter[:, (range_m > 4100) & (range_m < 5100)].sum() > 0.95 * clutter.sum()
+    # The plain has no class, but echoes under the beam's edge. Each stretch has its predicted Z over r².
+    with h5py.File(tmp_path / "site" / "terrain.nc") as file:
+        in_beam = np.abs(file["azimuth_deg"][:] - 35) <= 30
+        gate_m, dbz = file["range_m"][:], file["unsmoothed_dbz"][0][in_beam]
+    edges_m = [1500, 2500, 4000, 5200]
+    predicted = np.histogram(gate_m, edges_m, weights=np.nansum(10 ** (dbz / 10), axis=0) / gate_m**2)[0]
+    recorded = np.histogram(range_m, edges_m, weights=clutter.sum(axis=0))[0]
+    assert recorded[-1] > 0.75 * clutter.sum()
+    assert recorded / recorded[-1] == pytest.approx(predicted / predicted[-1], rel=0.3)
     assert looks_deg[clutter.sum(axis=1).argmax()] == pytest.approx(18, abs=7)
 
-    tilts = ("--set", "terrain.elevations_deg=[2.5, 4.5]")
+    # This margin passes the hill and not the plain.
+    tilts = ("--set", "terrain.elevations_deg=[2.5, 4.5]", "--set", "terrain.compare_margin_db=16")
     summary = cli(*predict, tmp_path / "check", *tilts, "--compare", capture).json
     true_tilt, wrong_tilt = summary["comparison"]
     assert summary["best_elevation_deg"] == 2.5
