@@ -120,14 +120,22 @@ class Estimate:
     echo_class: Array
     echo_model: EchoModel | None = None
 
-    @cached_property
+    @property
     def model(self) -> EchoModel:
         """Return the model that the echoes' strength follows: `echo_model`, or its default."""
-        return self.echo_model or EchoModel.of(self.lobes)
+        return self._model
 
     @cached_property
+    def _model(self) -> EchoModel:
+        return self.echo_model or EchoModel.of(self.lobes)
+
+    @property
     def echo_dbz(self) -> Floats:
         """Return the reflectivity that the ground shows in the beam, (elevation, azimuth, range), or NaN."""
+        return self._echo_dbz
+
+    @cached_property
+    def _echo_dbz(self) -> Floats:  # on first use, because ranking sites does not need it
         grid, dbz = self.grid, np.empty(self.blockage.shape, np.float32)
         for row in range(len(dbz)):
             rays = self._ray_reflectivity(row)

@@ -129,7 +129,7 @@ class TerrainSection(Section):
     compare_margin_db: float = 6.0
     """With `--compare`: a cell has a measured echo if its steady power is this far over the noise."""
     compare_min_range_m: float = Field(default=0.0, ge=0)
-    """With `--compare` and a scanning radar's file: leave out the cells nearer than this."""
+    """With `--compare`: leave out the cells nearer than this."""
 
     @model_validator(mode="after")
     def _one_source_each(self) -> Self:

@@ -38,6 +38,7 @@ class Measurement:
     range_m: Floats
     over_noise_db: Floats
     margin_db: float
+    min_range_m: float
 
 
 def measure(path: Path, config: Config, *, scratch: Path) -> Measurement:
@@ -61,7 +62,15 @@ def measure(path: Path, config: Config, *, scratch: Path) -> Measurement:
             steady_db = _mean_db(products, "power_db")[None]
         over_noise_db = steady_db - _mean_db(products, "noise_db")
     boresight_deg, margin_db = _boresight_deg(radar, config), config.terrain.compare_margin_db
-    return Measurement(boresight_deg, looks_deg, half_width_deg, header.range_m, over_noise_db, margin_db)
+    return Measurement(
+        boresight_deg,
+        looks_deg,
+        half_width_deg,
+        header.range_m,
+        over_noise_db,
+        margin_db,
+        config.terrain.compare_min_range_m,
+    )
 
 
 def _mean_db(products: Products, name: str) -> Floats:
@@ -105,6 +114,9 @@ class Comparison:
                 f"The recording starts at {seen.range_m[0]:.0f} m, beyond the rays. "
                 "Raise terrain.max_range_m."
             )
+        covered = covered & (seen.range_m >= seen.min_range_m)
+        if not covered.any():
+            raise InputError("No cell lies beyond terrain.compare_min_range_m. Lower it.")
         measured = seen.over_noise_db > seen.margin_db
         return cls(seen, ground.elevation_deg, ground.expected(*cells) & covered, measured & covered, covered)
 

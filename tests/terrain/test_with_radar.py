@@ -42,8 +42,8 @@ def test_from_prediction_to_recording_and_back(cli, tmp_path, write_config, hill
     assert recorded / recorded[-1] == pytest.approx(predicted / predicted[-1], rel=0.3)
     assert looks_deg[clutter.sum(axis=1).argmax()] == pytest.approx(18, abs=7)
 
-    # This margin passes the hill and not the plain.
-    tilts = ("--set", "terrain.elevations_deg=[2.5, 4.5]", "--set", "terrain.compare_margin_db=16")
+    # The classes know nothing of the near plain's echo.
+    tilts = ("--set", "terrain.elevations_deg=[2.5, 4.5]", "--set", "terrain.compare_min_range_m=4000")
     summary = cli(*predict, tmp_path / "check", *tilts, "--compare", capture).json
     true_tilt, wrong_tilt = summary["comparison"]
     assert summary["best_elevation_deg"] == 2.5
