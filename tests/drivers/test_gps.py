@@ -4,15 +4,16 @@ import os
 import pty
 import time
 import tty
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from functools import reduce
 from operator import xor
 
 import pytest
 
-from drivers.gps import NmeaDecoder
+from drivers.gps import NmeaDecoder, checked
 from hil.config.load import validated
 from hil.live.hardware import open_gps
+from hil.live.watch import utc_now_s
 
 FIRST_FIXES = {
     "neo-m8n.log": ("2015-03-18 17:19:26", 44.069010, -121.314246, 1147.2),
@@ -146,3 +147,40 @@ def test_a_damaged_or_void_sentence_gives_no_fix(bad):
 
 def test_no_port_means_no_receiver(tmp_path):
     assert open_gps(validated({}, tmp_path)) is None
+
+
+@pytest.mark.parametrize(
+    ("date", "computer", "believed", "words"),
+    [
+        ("311224", "2024-12-31 12:00:02", "2024-12-31", None),
+        ("220899", "2019-04-07 12:00:00", "2019-04-07", "week rollover"),  # the first and the second rollover
+        ("220899", "2038-11-21 12:00:00", "2038-11-21", "2048 weeks"),
+        ("120821", "2026-12-21 12:00:00", None, "not trusted"),
+        ("311224", "1970-01-01 00:01:00", "2024-12-31", "Times come from the GPS"),
+        ("311224", "2024-12-31 15:00:00", "2024-12-31", "Set the computer's clock"),
+    ],
+)
+def test_a_date_far_from_the_computers_is_not_trusted_without_a_word(date, computer, believed, words):
+    (received,) = NmeaDecoder().feed(rmc("120000", date) + gga("120000"))
+    fix, warning = checked(received, datetime.fromisoformat(computer).replace(tzinfo=UTC))
+    assert (f"{fix.utc:%Y-%m-%d}" if fix.credible else None) == believed
+    assert words in warning if words else warning is None
+
+
+@pytest.mark.parametrize("behind", [timedelta(weeks=1024), timedelta(days=400)])
+def test_a_run_keeps_todays_date_with_a_receiver_in_the_past(tmp_path, caplog, behind):
+    receiver = Receiver(tmp_path / "gps")
+    receiver.plug_in()
+    gps = open_gps(validated({"gps": {"port": str(receiver.link)}}, tmp_path))
+
+    def send():
+        then = datetime.now(UTC) - behind
+        os.write(receiver._ends[0], 2 * (rmc(f"{then:%H%M%S}", f"{then:%d%m%y}") + gga(f"{then:%H%M%S}")))
+
+    try:
+        wait_until(gps.latest, send)
+        assert utc_now_s(gps) == pytest.approx(time.time(), abs=60)
+    finally:
+        gps.close()
+        receiver.unplug()
+    assert caplog.text.count("The GPS says") == 1

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from hil import process
-from tests.support import config_file, datasets, simulate
+from recordings.calibration import read_calibration
+from tests.support import ROOT, config_file, datasets, simulate
 
 ERRORS = {
     "delay_errors_samples": [0, 2.37, -0.61],
@@ -143,3 +144,54 @@ def test_selftest_fails_the_check_for_each_fault(tmp_path, cli, scene, failed):
     found = {check["name"] for check in json.loads(outcome.out)["checks"] if not check["passed"]}
     assert outcome.status == bool(failed) and found >= failed and bool(found) == bool(failed)
     assert all(f"FAIL  {name}" in report.read_text() for name in failed) and "[radio]" in report.read_text()
+
+
+def test_the_simulator_gets_no_kinder_rule_than_a_radio(tmp_path, calibrate):
+    """Leakage on the direct path is half a turn further at each antenna, which the default does not expect."""
+    scene = {"scene": {"leakage_path": "direct", "phase_errors_deg": [0, 20, 40], "rain": []}}
+    found = calibrate(scene).json
+    assert found["phase_deg"] == pytest.approx([0, -160, 40], abs=1)
+    assert not found["phased"] and "may miss even strong echoes" in found["notes"][0]
+    said = simulate(tmp_path, scene, {"calibration": {"file": str(tmp_path / "cal.json")}}, dwells=1)[
+        "warnings"
+    ]
+    assert any("may miss even strong echoes" in warning for warning in said)  # saving it made it no better
+
+
+def test_stated_leakage_phases_are_taken_out(calibrate):
+    coupling = {"leakage_phases_deg": [10, 80, -120]}
+    found = calibrate({"scene": ERRORS | coupling | {"rain": []}, "calibration": coupling}).json
+    assert found["phase_deg"] == pytest.approx(ERRORS["phase_errors_deg"], abs=1)
+    assert found["phased"] and not found["notes"]
+
+
+def test_zero_range_allows_for_the_path_from_a_separate_transmitter(calibrate):
+    found = calibrate({"array": {"tx_position_m": -90}, "scene": ERRORS | {"rain": []}}).json
+    assert found["zero_range"] == pytest.approx(37.3, abs=0.05)
+    assert found["phase_deg"] == pytest.approx(ERRORS["phase_errors_deg"], abs=1)
+
+
+def test_a_simulation_is_not_taken_for_a_radio(tmp_path, cli):
+    config, saved, report = (
+        config_file(tmp_path, {"scene": {"rain": []}}),
+        tmp_path / "c.json",
+        tmp_path / "r.txt",
+    )
+    for command in (("run", "--dwells", 1), ("calibrate", "--out", saved), ("selftest", "--out", report)):
+        outcome = cli(command[0], config, *command[1:], "--arm", "--set", "radio.args=driver=uhd")
+        assert outcome.status == 2 and 'Set radio.driver = "soapy"' in outcome.err
+    outcome = cli("calibrate", config, "--out", saved, "--arm")
+    assert outcome.out.startswith("SIMULATED") and "--arm does nothing" in outcome.err
+    assert json.loads(saved.read_text())["simulated"] is True
+    assert cli("selftest", config, "--out", report, "--json").json["simulated"]
+    assert "PASS: every check passed (simulated)" in report.read_text()
+
+
+def test_calibration_version_2():
+    """It was made on rain over the whole beam, with the second channel 40° ahead and half a sample late."""
+    calibration = read_calibration(ROOT / "tests" / "formats" / "calibration-2.json")
+    assert (calibration.source, calibration.phased, calibration.simulated) == ("field", True, True)
+    assert calibration.channels.phase_deg == pytest.approx([0, 40], abs=3)
+    assert calibration.channels.delay_samples == pytest.approx([0, 0.5], abs=0.05)
+    older = read_calibration(ROOT / "tests" / "formats" / "calibration-1.json")
+    assert older.simulated and not older.phased
