@@ -17,6 +17,7 @@ FEWEST_PULSES = 16
 _CELL_WIDTHS = 1.3  # in 1 / bandwidth: the tapered pulse's width, so that cells are nearly independent
 _NOISE_QUANTILE = 0.25  # of all Doppler lines, which holds while rain fills less than most of them
 _LINE_OVER_NOISE = 5.0
+_RAISED, _LINE_OVER_RAISED = 3.5, 20.0  # noise alone gives up to 3, as the mean of many channels
 _CELL_OVER_NOISE = 30.0
 _HANN_LINES = 2.0  # neighbouring lines that make one independent sample
 _SIDELOBES_DB = {1: -28.0, 2: -45.0}
@@ -38,23 +39,31 @@ class Patch:
 
 
 def echo_patches(
-    pulses: Complexes, waveform: Complexes, bandwidth: float, zero_range: float, delay_samples: Floats
+    pulses: Complexes,
+    waveform: Complexes,
+    bandwidth: float,
+    zero_range: float,
+    delay_samples: Floats,
+    nearest: float | None = None,
 ) -> list[Patch]:
     """Return the steady and the moving echoes beyond the transmitted pulse.
 
     `pulses` is (pulse, channel, sample), `bandwidth` is in cycles a sample, and `delay_samples` is how late
-    each channel is.
+    each channel is. A radar that hears during its pulse gives `nearest`, in samples from zero range. Moving
+    echoes count from there on, while steady ones are hidden by the leakage's sidelobes.
     """
     step = math.ceil(_CELL_WIDTHS / bandwidth)
     echoes = _compressed(pulses, waveform, delay_samples, step)
-    beyond = np.arange(echoes.shape[2]) * step >= zero_range + len(waveform) + 2 * step
-    if not beyond.any():
+    lags = np.arange(echoes.shape[2]) * step - zero_range
+    beyond = lags >= len(waveform) + 2 * step
+    heard = beyond if nearest is None else beyond | (lags >= max(nearest, 2 * step))
+    if not heard.any():
         return []
-    window = np.hanning(len(echoes) + 2)[1:-1].astype(np.float32)
+    window = np.hanning(len(echoes) + 1)[:-1].astype(np.float32)
     lines = scipy.fft.fft(echoes * window[:, None, None], axis=0)
     steady, moving = lines[0], lines[2:-1]  # the window spreads the steady line over its neighbours
     power = np.abs(moving) ** 2
-    noise = np.quantile(power[:, :, beyond], _NOISE_QUANTILE, axis=(0, 2)) / -math.log(1 - _NOISE_QUANTILE)
+    noise = _floor(power[:, :, beyond if beyond.any() else heard], axis=(0, 2))
     # Samples without noise still have their rounding.
     noise = np.maximum(noise, 1e-12 * float(np.abs(lines).max()) ** 2 + 1e-30)
     reach = len(waveform) // step + 1
@@ -65,13 +74,22 @@ def echo_patches(
     patches = list(_patches(covariance, np.ones(len(level)), kept, steady=True))
 
     over = np.mean(power / noise[:, None], axis=1)
-    over[over < _LINE_OVER_NOISE] = 0
-    kept = beyond & _stands_out(over.sum(axis=0), reach)
+    # The transmitter's noise and jitter raise a cell's whole spectrum, with the phases of the leakage.
+    raised = _floor(over, axis=(0,))
+    over = np.where(
+        raised > _RAISED, over * (over > _LINE_OVER_RAISED * raised), over * (over > _LINE_OVER_NOISE)
+    )
+    kept = heard & _stands_out(over.sum(axis=0), reach)
     strong = (moving * (over > 0)[:, None]).transpose(2, 1, 0)
     counts = np.count_nonzero(over, axis=0)
     covariance = strong @ strong.conj().swapaxes(1, 2) - counts[:, None, None] * np.diag(noise)
     samples = over.sum(axis=0) ** 2 / np.maximum(np.sum(over**2, axis=0), 1) / _HANN_LINES
     return patches + list(_patches(covariance, np.maximum(samples, 1), kept, steady=False))
+
+
+def _floor(power: Floats, axis: tuple[int, ...]) -> Floats:
+    """Return the mean power of the noise among these Doppler lines."""
+    return np.asarray(np.quantile(power, _NOISE_QUANTILE, axis=axis) / -math.log(1 - _NOISE_QUANTILE))
 
 
 def _compressed(pulses: Complexes, waveform: Complexes, delay_samples: Floats, step: int) -> Complexes:

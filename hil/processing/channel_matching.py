@@ -115,7 +115,9 @@ def on_echoes(
         known = known.noted("Channel delays are not calibrated: not every channel hears a clean leakage.")
     pulses = _first_pulses(blocks, acquisition, field_pulses(config, acquisition))
     bandwidth = config.waveform.bandwidth_hz / acquisition.sample_rate_hz
-    patches = echo_patches(pulses, acquisition.waveform, bandwidth, known.zero_range, delays)
+    nearest_m = config.processing.min_range_m
+    nearest = None if nearest_m is None else 2 * nearest_m / SPEED_OF_LIGHT_M_S * acquisition.sample_rate_hz
+    patches = echo_patches(pulses, acquisition.waveform, bandwidth, known.zero_range, delays, nearest)
     remedy = "Tilt the beam toward the ground, wait for rain, or raise calibration.pulses."
     if not patches:
         raise CalibrationError(f"No echo stands out beyond the transmitted pulse. {remedy}")

@@ -1,5 +1,7 @@
 """Calibration on whatever echoes there are, with channel phases that nobody knows."""
 
+import tomllib
+
 import numpy as np
 import pytest
 
@@ -7,7 +9,7 @@ from benchmarks.echoes import Ground, Radar, Rain, Target
 from dsp.errors import InputError
 from hil import process
 from hil.config.load import load_config
-from tests.support import config_file, datasets, imported, simulate
+from tests.support import ROOT, config_file, datasets, imported, simulate
 
 HALF_WAVE_M = Radar().wavelength_m / 2
 FIELD = {"calibration": {"source": "field"}}
@@ -113,3 +115,17 @@ def test_a_saved_field_calibration_holds_for_another_start_and_other_echoes(tmp_
     left, right = azimuths_at(detections, 4000, 7000)
     assert right - left == pytest.approx(21, abs=quarter_look_deg(radio["array"]["positions_m"]))
     assert not any("may miss" in warning for warning in said)
+
+
+def test_the_demos_storm_calibrates_a_radio_of_unknown_phases(tmp_path):
+    demo = tomllib.loads((ROOT / "hil" / "commands" / "demo.toml").read_text("utf-8"))
+    errors, coupling = (
+        np.random.default_rng(1).uniform(-180, 180, (2, len(demo["array"]["positions_m"]))).tolist()
+    )
+    scene = {"scene": {"phase_errors_deg": errors, "leakage_phases_deg": coupling}}
+    simulate(tmp_path, demo | FIELD, scene, {"processing": {"pulses_per_dwell": 256}}, dwells=1)
+    products = datasets(tmp_path / "live.h5")
+    for core in demo["scene"]["cores"]:
+        look = np.argmin(abs(products["azimuth_deg"] - core["azimuth_deg"]))
+        inside = abs(products["range_m"] - core["range_m"]) < core["radius_m"] / 3
+        assert products["detected"][0, look, inside].all(), core
