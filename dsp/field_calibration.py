@@ -37,7 +37,7 @@ class FieldSolution:
     gain: Complexes
     """(channel,), against the first"""
     error_deg: Floats
-    """(channel,): the standard error of each phase; infinite where no echo ties it to the others"""
+    """(channel,): the standard error of each phase; many turns if no echo ties it to the others"""
 
 
 class _Sectors:
@@ -150,6 +150,7 @@ def _errors_deg(sectors: _Sectors, information: Floats) -> Floats:
     count = len(sectors.turns)
     links = np.zeros((count, count))
     links[sectors.first, sectors.second] = links[sectors.second, sectors.first] = information
+    # Adding a constant pins the mean phase, which no pair shows.
     values, vectors = np.linalg.eigh(np.diag(links.sum(axis=1)) - links + 1e9 / count)
     variance = vectors**2 @ (1 / np.maximum(values, 1e-4))
-    return np.asarray(np.where(variance < 100, np.degrees(np.sqrt(variance)), np.inf))
+    return np.asarray(np.degrees(np.sqrt(variance)))
