@@ -4,9 +4,14 @@ import tomllib
 
 import numpy as np
 import pytest
+import scipy.io
 
 from benchmarks.echoes import Ground, Radar, Rain, Target
+from dsp import Chirp
+from dsp.echo_patches import echo_patches
 from dsp.errors import InputError
+from dsp.field_calibration import solve_channels
+from dsp.geometry import ArrayGeometry
 from hil import process
 from hil.config.load import load_config
 from tests.support import ROOT, config_file, datasets, imported, simulate
@@ -53,7 +58,7 @@ def test_two_later_echoes_come_out_at_their_angle_apart(tmp_path, spacings, echo
     iq = with_errors(np.concatenate([radar.record(*echoes), radar.record(*PAIR, seed=1)]), len(spacings))
     capture = imported(tmp_path, iq, radar.settings())
     found = process(capture, FIELD)["detections"]
-    left, right = azimuths_at(found[found["time"] == found["time"].max()], 4000, 6000)
+    left, right = azimuths_at(found[found["dwell"] == 1], 4000, 6000)
     assert right - left == pytest.approx(21, abs=quarter_look_deg(radar.positions_m))
     assert left == pytest.approx(-12, abs=3)  # since these echoes do centre on boresight
 
@@ -71,6 +76,19 @@ def test_echoes_that_cannot_fix_the_phases_are_refused(tmp_path, spacings, echoe
     capture = imported(tmp_path, with_errors(radar.record(*echoes), 0), radar.settings())
     with pytest.raises(InputError, match=message):
         process(capture, FIELD)
+
+
+def test_a_real_arrays_scrambled_phases_are_found_from_its_mountains(shared_data):
+    """The RSTER array's own calibration is the truth, and its authors put the mountains at −15°."""
+    recorded = scipy.io.loadmat(shared_data / "array" / "t38pre01v1_cpi_6.mat")["cpi1"]
+    errors = np.exp(2j * np.pi * np.random.default_rng(0).random(14))
+    iq = (recorded * errors).reshape(16, 403, 14).swapaxes(1, 2).astype(np.complex64)
+    patches = echo_patches(iq, Chirp(500e3, 100e-6).samples(1e6), 0.5, -865, np.zeros(14))
+    geometry = ArrayGeometry(tuple(0.333 * np.arange(14)), 435e6, 500e3, 100)
+    left = np.unwrap(np.angle(solve_channels(patches, geometry, -15).gain / errors))
+    slope, offset = np.polyfit(geometry.offsets_m, left, 1)
+    assert np.degrees(np.std(left - slope * geometry.offsets_m - offset)) < 6
+    assert abs(np.degrees(slope * geometry.wavelength_m / (2 * np.pi))) < 3
 
 
 def unknown_radio(seed, channels=4):
