@@ -4,6 +4,7 @@ import tempfile
 import time
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import fixedbeam
 from hil.config.load import Overlay, changed
@@ -16,7 +17,12 @@ _SCENES = {
     "clear air": [],
     "rain at every range": [{"range_m": [1000, 15000], "azimuth_deg": [-45, 45], "snr_db": 25}],
 }
-_KEPT = ({}, {"contents": "map"}, {"mean_s": 60}, {"contents": "map", "mean_s": 60})
+_KEPT: tuple[dict[str, Any], ...] = (
+    {},
+    {"contents": "map"},
+    {"mean_s": 60},
+    {"contents": "map", "mean_s": 60},
+)
 _DWELLS = 8
 
 
@@ -37,7 +43,7 @@ def measure(folder: Path) -> None:
         for kept in _KEPT:
             path = folder / "products.h5"
             output = ProductsOutput(path, job.header, changed(run.configure(), {"products": kept}))
-            step = round(kept.get("mean_s", 0) / dwell_s) or 1  # type: ignore[operator]
+            step = round(kept.get("mean_s", 0) / dwell_s) or 1
             first, stop = (2 * step, 12 * step) if step > 1 else (8, 264)
             for index in range(stop):
                 if index == first:  # creating the file is left out

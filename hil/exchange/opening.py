@@ -42,15 +42,6 @@ def scratch_products(beside: Path) -> Iterator[Path]:
 
 
 @contextmanager
-def products_of(
-    path: Path, overlay: Overlay, beside: Path, progress: Callable[[float, float], None]
-) -> Iterator[Path]:
-    """Yield a products file as it is, or a capture's temporary products, made next to `beside`."""
-    with record_of([path], overlay, beside, progress) as record:
-        yield record.path
-
-
-@contextmanager
 def record_of(
     paths: Sequence[Path],
     overlay: Overlay,
@@ -64,6 +55,8 @@ def record_of(
         raise InputError(f"{captures[0]} is a capture, and {products[0]} holds products. Name one kind.")
     if products:
         with Record(products, window) as record:
+            if record.repeated_dwells:
+                log.warning("%d dwells are in more than one file, and count once.", record.repeated_dwells)
             yield record
         return
     from hil.reprocessing import reprocess_to_file  # a second to import, which products need not wait for

@@ -41,6 +41,8 @@ class ProductsOutput:
         self._writer: ProductsWriter | None = None
         self._state: dict[str, Event] = {}
         self._warnings: dict[str, Event] = {}
+        self._echoes: set[str] = set()
+        """The dwells' warnings that are stored, and will come once more by way of the run's log."""
         self._waiting: list[Event] = []
         self._start_s = self._flush_at = self._retry_at = 0.0
         self._unflushed = self._unsynced = False
@@ -53,12 +55,16 @@ class ProductsOutput:
         for text in dwell.warnings:
             if text not in self._warnings and len(self._warnings) < _REPEATED_WARNINGS:
                 self.add_event(Event("log", pulse, dwell.time, {"level": "warning", "text": text}))
+                self._echoes.add(text)
         for row in self._reducer.add(dwell):
             self._store(row)
         self.tick()
 
     def add_event(self, event: Event) -> None:
         """Take an event."""
+        if event.kind == "log" and event.data["text"] in self._echoes:
+            self._echoes.remove(event.data["text"])
+            return
         repeated = False
         if event.kind in STATE_KINDS:
             self._state[event.kind], repeated = event, True

@@ -92,7 +92,7 @@ class Products(OpenFile):
             if not (self.closed or unfinished):
                 return
             texts = _texts(file, events)
-            self.header, self.software_version = _header(file, texts), texts["software_version"]
+            self.header, self.software_version = _header(file, texts, events), texts["software_version"]
             if self.format_version < 3:
                 self._datasets = {name: file[name] for name in DWELL_FIELDS if name in file}
                 self._columns = {name: file["detections"][name] for name in DETECTION_FIELDS}
@@ -171,13 +171,30 @@ class Products(OpenFile):
         return InputError(f"{what} in {self.path} is damaged. {remedy}.")
 
     def batches(self, dwells: int) -> Iterator[tuple[slice, int]]:
-        """Yield all rows, no more than `dwells` at a time and of one run, with the number of that run."""
+        """Yield all rows, no more than `dwells` at a time and of one run, with the number of that run.
+
+        Parameters
+        ----------
+        dwells
+            The most rows in a batch.
+
+        Yields
+        ------
+        tuple of slice and int
+            The rows, for `array`, and the position of their run in `runs`.
+        """
         runs = self.array("run")
         edges = np.union1d(np.flatnonzero(np.diff(runs)) + 1, [*range(0, len(runs), dwells), len(runs)])
         return ((slice(first, stop), int(runs[first])) for first, stop in pairwise(edges.tolist()))
 
     def outages(self) -> Floats:
-        """Return the start and end of each gap between the dwells, (outage, 2), in seconds since 1970."""
+        """Find the gaps between the dwells.
+
+        Returns
+        -------
+        numpy.ndarray
+            The start and the end of each, (outage, 2), in seconds since 1970.
+        """
         middle_s, half_s = self.array("time"), self.array("duration_s") / 2
         order = np.argsort(middle_s, kind="stable")
         starts, ends = (middle_s - half_s)[order][1:], np.maximum.accumulate((middle_s + half_s)[order])[:-1]
@@ -274,7 +291,18 @@ class Products(OpenFile):
         return found
 
     def count_detections(self, first: int, stop: int) -> int:
-        """Return the number of detections in the dwells from `first` up to `stop`."""
+        """Return the number of detections in some dwells.
+
+        Parameters
+        ----------
+        first, stop
+            Positions of dwells in the file. `stop` is excluded.
+
+        Returns
+        -------
+        int
+            The number of detections.
+        """
         if self._checked:
             return self._checked.count_detections(first, stop)
         rows = self._columns["dwell_row"]
@@ -298,7 +326,7 @@ def _texts(file: h5py.File, events: list[Event]) -> dict[str, Any]:
     return texts
 
 
-def _header(file: h5py.File, texts: dict[str, Any]) -> ProductsHeader:
+def _header(file: h5py.File, texts: dict[str, Any], events: list[Event]) -> ProductsHeader:
     runs = tuple(RunHeader(**run) for run in texts["runs"])
     configuration = runs[0].configuration if runs else text_attribute(file, "configuration")
     values: dict[str, Any] = {name: file[name][:] for name in AXIS_FIELDS if name in file}
@@ -306,8 +334,14 @@ def _header(file: h5py.File, texts: dict[str, Any]) -> ProductsHeader:
         configuration=configuration,
         calibrated=bool(file.attrs["calibrated"]),
         captures=tuple(texts["captures"]),
-        simulated=any(run.simulated for run in runs),
+        simulated=any(run.simulated for run in runs) if runs else _from_simulator(events),
         runs=runs,
         **{name: file.attrs[name].item() for name in HEADER_NUMBERS},
         **values,
     )
+
+
+def _from_simulator(events: list[Event]) -> bool:
+    """Return whether a calibration names the simulator, which is all that versions 1 and 2 say of it."""
+    calibrations = (event.data for event in events if event.kind == "calibration")
+    return any(data.get("settings", {}).get("device") == "simulator" for data in calibrations)

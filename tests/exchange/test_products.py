@@ -144,7 +144,8 @@ def test_one_channel_exports_its_detections_and_its_map(cli, one_channel, tmp_pa
     result = cli("export", one_channel, "--to", "cfradial", "--out", tmp_path / "a.nc")
     assert "uncalibrated" in result.err and "site is not known" in result.err
     radar = pyart.io.read(str(tmp_path / "a.nc"))
-    assert (radar.nsweeps, radar.nrays, set(radar.fields)) == (1, 3, {*MOMENTS, "POWER", "DETECTED", "FLAGS"})
+    fields = {*MOMENTS, "REFL_UNCAL", "POWER", "DETECTED", "FLAGS"} - {"DBZH"}
+    assert (radar.nsweeps, radar.nrays, set(radar.fields)) == (1, 3, fields)
     assert (
         "uncalibrated" in radar.fields["REFL_UNCAL"]["long_name"] and "not known" in radar.latitude["comment"]
     )

@@ -12,6 +12,7 @@ import pytest
 import xarray
 
 from dsp.errors import InputError
+from hil.exchange.runs import run_sites
 from hil.live import products_output
 from hil.live.products_output import ProductsOutput
 from recordings import Products
@@ -162,6 +163,17 @@ def test_each_rotated_file_stands_alone(tmp_path):
     with Record(sorted(tmp_path.iterdir())) as record:
         assert_holds(record, range(10))
         assert (len(record.runs), len(record.events), record.outages().size) == (1, 1, 0)
+
+
+def test_a_fix_after_the_first_dwell_gives_the_site_of_a_run_that_is_killed(tmp_path):
+    header = replace(HEADER, configuration="").with_runs()
+    output = ProductsOutput(tmp_path / "p.h5", header, configured())
+    output.write(noisy(0))
+    output.add_event(Event("gps", 0, 0.0, {"latitude_deg": -23.5, "longitude_deg": -48.0, "altitude_m": 700}))
+    output.flush()
+    with Products(tmp_path / "p.h5") as products:
+        assert [(site.latitude_deg, site.altitude_m) for site in run_sites(products)] == [(-23.5, 700)]
+    output.close([])
 
 
 def test_writing_resumes_after_a_disk_that_filled_in_the_middle_of_a_write(tmp_path, monkeypatch, caplog):

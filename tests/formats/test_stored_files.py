@@ -42,6 +42,7 @@ def test_products_version_2():
     with Products(HERE / "products-2.h5") as products:
         assert (products.format_version, [dwell.detected.any() for dwell in products]) == (2, [True, True])
         assert_is_the_target(products.detections())
+        assert products.header.simulated and products.outages().size == 0
         for dwell in products:
             look, gate = np.unravel_index(np.nanargmax(dwell.cell_snr_db), dwell.cell_snr_db.shape)
             assert products.header.range_m[gate] == pytest.approx(2400, abs=75)

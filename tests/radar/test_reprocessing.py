@@ -16,7 +16,7 @@ from hil.reprocessing.parts import Job
 from hil.reprocessing.runs import find_runs
 from recordings import Capture, Products
 from recordings.events import Event
-from tests.support import configured, simulate
+from tests.support import ROOT, configured, simulate
 
 TARGET = {
     "scene": {"targets": [{"range_m": 6000, "velocity_m_s": 9, "snr_db": 20}], "rain": [], "ground": []}
@@ -48,6 +48,18 @@ def test_each_run_keeps_its_own_site_and_is_marked_as_simulated(captures, cli, t
         place = float(row["longitude_deg"]), float(row["latitude_deg"])
         bearing, _, distance = Geod(ellps="WGS84").inv(longitude, latitude, *place)
         assert (bearing, distance) == pytest.approx((boresight, 6000), abs=2, rel=0.01)
+
+
+def test_each_run_expects_ground_where_its_own_boresight_points(captures, tmp_path):
+    """The stored terrain has a hill at azimuth 53°, right of one run and left of the other."""
+    ground = {"ground_file": str(ROOT / "tests/formats/terrain-2.nc"), "max_range_m": 8000}
+    overlay = Overlay({"processing": ground | {"looks_deg": [-40, 50]}, "array": {"elevation_deg": 0.6}})
+    runs = find_runs(captures, overlay)
+    job = Job.of(runs, tmp_path / "p.h5")
+    alone = [Job.of([run], tmp_path / "p.h5").header.ground_expected for run in runs]
+    assert not np.array_equal(*alone) and job.header.ground_expected is None
+    for number, expected in enumerate(alone):
+        np.testing.assert_array_equal(job.chains(number).current().layout.ground_expected, expected)
 
 
 def test_a_repaired_copy_and_a_cut_count_once(captures, cli, tmp_path):
