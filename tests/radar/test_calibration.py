@@ -147,7 +147,7 @@ def test_selftest_fails_the_check_for_each_fault(tmp_path, cli, scene, failed):
 
 
 def test_the_simulator_gets_no_kinder_rule_than_a_radio(tmp_path, calibrate):
-    """Leakage on the direct path is half a turn further at each antenna, which the default does not expect."""
+    """Leakage on the direct path turns 180° at each antenna, which the default does not expect."""
     scene = {"scene": {"leakage_path": "direct", "phase_errors_deg": [0, 20, 40], "rain": []}}
     found = calibrate(scene).json
     assert found["phase_deg"] == pytest.approx([0, -160, 40], abs=1)

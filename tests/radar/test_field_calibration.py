@@ -58,7 +58,7 @@ def test_two_later_echoes_come_out_at_their_angle_apart(tmp_path, spacings, echo
     iq = with_errors(np.concatenate([radar.record(*echoes), radar.record(*PAIR, seed=1)]), len(spacings))
     capture = imported(tmp_path, iq, radar.settings())
     found = process(capture, FIELD)["detections"]
-    left, right = azimuths_at(found[found["dwell"] == 1], 4000, 6000)
+    left, right = azimuths_at(found[found["dwell_row"] == 1], 4000, 6000)
     assert right - left == pytest.approx(21, abs=quarter_look_deg(radar.positions_m))
     assert left == pytest.approx(-12, abs=3)  # since these echoes do centre on boresight
 
