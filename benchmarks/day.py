@@ -66,6 +66,7 @@ class Day:
             "scene": {
                 "pace": "free",
                 "seed": run,
+                "leakage_dbfs": -60,  # low enough that, with no clutter filter, its tail is not on the map
                 "start_utc": MIDNIGHT + timedelta(seconds=run * (self.length_s + self.restart_s) / 2),
                 "rain": [rain],
             },

@@ -23,6 +23,7 @@ import tomli_w
 from dsp.arrays import Floats, Integers
 from hil.cli import main as fixedbeam
 from hil.live.router import Router
+from hil.live.session import Session
 from recordings import Capture, Products
 
 PRF_HZ, DWELL, RATE_HZ = 4000, 256, 1e6
@@ -57,6 +58,8 @@ class Outcome:
     products: int
     capture_lacks_s: float
     products_lack_s: float
+    processing_lag_s: float
+    """How far the processing was behind the radio. Neither the products nor a trigger can be ahead of it."""
     faults: list[str]
 
 
@@ -73,7 +76,7 @@ def _run(folder: Path, *options: str) -> None:
 
 
 def _run_telling(folder: Path) -> None:
-    """Run the station, and note the time at which each block of pulses came from the radio."""
+    """Run the station, and note when each block of pulses came from the radio, and each dwell."""
     route, told = Router.route, (folder / "arrivals").open("ab", buffering=0)
 
     def telling(router: Router, block: Any, **options: Any) -> bool:
@@ -82,7 +85,13 @@ def _run_telling(folder: Path) -> None:
             told.write(np.array(row).tobytes())
         return route(router, block, **options)
 
+    def showing(session: Session, dwell: Any, show: Any = Session._show) -> None:
+        decided.write(b".")
+        show(session, dwell)
+
+    decided = (folder / "decided").open("ab", buffering=0)
     Router.route = telling  # type: ignore[method-assign, assignment]
+    Session._show = showing  # type: ignore[method-assign]
     _run(folder)
 
 
@@ -129,9 +138,8 @@ def _inspect(folder: Path, after_s: float, killed_at: float, arrivals: Floats) -
             faults.append(f"pulse {missing[0]:.0f} is missing, though later ones were recorded")
         if len(missing):  # nothing is owed before the rain has begun
             missing_s = max(missing_s, lacks_s(max(int(missing[0]), onset)))
-    return Outcome(
-        after_s, len(captures), unclosed, len(products), missing_s, lacks_s(dwells * DWELL), faults
-    )
+    lacks = missing_s, lacks_s(dwells * DWELL), lacks_s((folder / "decided").stat().st_size * DWELL)
+    return Outcome(after_s, len(captures), unclosed, len(products), *lacks, faults)
 
 
 def _recorded(paths: list[Path], faults: list[str]) -> tuple[Integers, int]:
@@ -181,9 +189,12 @@ def main() -> None:
         print(f"{len(outcomes)} kills, {sum(o.unclosed_captures for o in outcomes)} of them while recording")
         print(f"{sum(o.captures for o in outcomes)} captures, {sum(o.products for o in outcomes)} products")
         print(f"kills that left a faulty file: {faulty}")
+        lags_s = np.array([outcome.processing_lag_s for outcome in outcomes])
+        print(f"processing_lag_s: median {np.median(lags_s):.2f}, most {lags_s.max():.2f}")
         for name in ("capture_lacks_s", "products_lack_s"):
-            lacks_s = [getattr(outcome, name) for outcome in outcomes]
-            print(f"{name}: median {np.median(lacks_s):.2f}, most {max(lacks_s):.2f}")
+            lacks_s = np.array([getattr(outcome, name) for outcome in outcomes])
+            beyond = f"at most {(lacks_s - lags_s).max():.2f} beyond the lag"
+            print(f"{name}: median {np.median(lacks_s):.2f}, most {lacks_s.max():.2f}, {beyond}")
     raise SystemExit(bool(faulty))
 
 

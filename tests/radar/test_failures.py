@@ -48,11 +48,11 @@ def test_a_signal_closes_every_file_whole(tmp_path, cli, number):
     assert "INFO Finished" in (tmp_path / "run.log").read_text()
 
 
-def test_a_killed_run_keeps_its_capture_and_leaves_no_half_products(tmp_path, cli):
+def test_a_killed_run_keeps_its_capture_and_its_products(tmp_path, cli):
     with start_run(tmp_path) as run:
-        wait_until(lambda: recorded_s(tmp_path / "capture.h5") > 1)
+        wait_until(lambda: recorded_s(tmp_path / "capture.h5") > 1 and (tmp_path / "live.h5").exists())
         run.kill()
-    assert not (tmp_path / "live.h5").exists()
+    assert cli("info", tmp_path / "live.h5", "--json").json["dwells"] > 0
     facts = cli("info", tmp_path / "capture.h5", "--json").json
     assert facts["pulses"] > 2000 and not facts["closed"] and facts["damaged"] == []
     again = cli("reprocess", tmp_path / "capture.h5", "--out", tmp_path / "again.h5", "--json").json
