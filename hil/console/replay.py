@@ -181,7 +181,8 @@ class ReplayConsole(Console):
         (source, _, position, dwell), player = self._current, self._player
         faults = [f"This dwell cannot be read. {player.error}"] if player.error else []
         faults += dwell.warnings if dwell else ()
-        warnings = list(filter(misplaces_echoes, source.warnings(position)))
+        # These stay for the whole run, so only their first sentence takes room from the views.
+        warnings = [text.partition(". ")[0] for text in filter(misplaces_echoes, source.warnings(position))]
         warnings += player.follower.failures if player.follower else ()
         return [
             *self._quiet_alert(),

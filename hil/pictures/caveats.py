@@ -13,7 +13,7 @@ _RED = "#a63603"
 _WARNING: dict[str, Any] = {"fontsize": 8, "color": _RED, "multialignment": "left", "parse_math": False}
 _CHARACTERS_PER_INCH = 15  # of plain English at that size, with a margin
 _MOST_WARNINGS = 5
-_LONGEST_WARNING = 300
+_LONGEST_WARNING = 400
 
 
 def mark_simulated(axes: Axes) -> None:

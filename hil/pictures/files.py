@@ -49,7 +49,7 @@ def plot_files(
         _plot_one_dwell(run, number, out, name, choice)
         return {"dwell": number}
     with record_of(paths, overlay, out, progress, window) as record:
-        data = PlotData(record, overlay=overlay)
+        data, name = PlotData(record, overlay=overlay), record.name if products else name
         if choice.place is None:
             return {"dwell": plot_products(data, out, name, choice)}
         rain = accumulate(record, choice.place, overlay, progress)

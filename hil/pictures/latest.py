@@ -16,7 +16,11 @@ from recordings.products.memory import ProductsInMemory
 def dwell_data(header: ProductsHeader, dwell: Dwell, events: Sequence[Event] = ()) -> PlotData:
     """Return one dwell as the pictures take it."""
     values = {own: getattr(dwell, own) for own in DWELL_FIELDS}
-    rows = {own: np.asarray(value)[None] for own, value in values.items() if value is not None}
+    rows = {
+        own: np.asarray(value, DWELL_FIELDS[own].dtype)[None]
+        for own, value in values.items()
+        if value is not None
+    }
     columns = {own: dwell.detections[own] for own in DETECTION_FIELDS}
     columns["dwell_row"] = np.zeros(len(dwell.detections), int)
     data = PlotData(ProductsInMemory(header, rows, columns, events))

@@ -76,7 +76,8 @@ class Panels:
             velocity.set_title("Radial velocity\nred moves away, and blue comes nearer")
         draw_history(history, data, self._usual("snr"), self.look, marked=dwell)
         draw_profile(profile, data, dwell, self._usual("power"), self.look)
-        profile.set_title(f"Profile of {data.dwell_text(dwell)}")
+        whole = data.header.channels == 1  # else the sector's title has it, and there is less room
+        profile.set_title(f"Profile of {data.dwell_text(dwell) if whole else 'the same dwell'}")
 
     def sector(self, figure: Figure) -> None:
         """Draw the PPI."""

@@ -32,6 +32,7 @@ class Stretch:
     stop: int
     start_s: float
     end_s: float
+    last_middle_s: float
     dwell_s: float
     step_s: float
 
@@ -83,9 +84,11 @@ class PlotData:
                 dwell_s = config.processing.pulses_per_dwell / self.header.prf_hz
                 step_s = max(config.products.mean_s or 0, dwell_s)
                 start_s, end_s = times_s[first] - lengths_s[first] / 2, times_s[last] + lengths_s[last] / 2
-                own = found.get(run, Stretch(int(numbers[first]), 0, float(start_s), 0.0, dwell_s, step_s))
+                own = found.get(
+                    run, Stretch(int(numbers[first]), 0, float(start_s), 0.0, 0.0, dwell_s, step_s)
+                )
                 stop = int(numbers[last]) + max(round(lengths_s[last] / dwell_s), 1)
-                found[run] = replace(own, stop=stop, end_s=float(end_s))
+                found[run] = replace(own, stop=stop, end_s=float(end_s), last_middle_s=float(times_s[last]))
         return found
 
     def dwell(self, number: int | None, run: int | None) -> Dwell:

@@ -23,7 +23,7 @@ def draw_rain(figure: Figure, rain: Accumulation, *, simulated: bool) -> None:
     axis = _axis(rain)
     upper.stairs(np.nan_to_num(rate_mm_h), axis.place(edges_s), fill=True, color=BLUE)
     hatch(upper, axis.place(edges_s), known_s == 0, "")
-    upper.set(ylabel="rain rate (mm/h)", ylim=(0, max(upper.get_ylim()[1], 1)))
+    upper.set(ylabel="rain rate (mm/h)", ylim=(0, max(1.2 * upper.get_ylim()[1], 1)))
     pooled = f", as means of {length_text(edges_s[1] - edges_s[0])}" * (len(rain.start_s) > _COLUMNS)
     upper.set_title(f"Rain at {rain.place}{pooled}")
     upper.grid(alpha=0.3)

@@ -71,12 +71,13 @@ class Timeline:
         )
         self.run_starts_s, self._shift_s = placed_s, np.zeros(max(data.stretches) + 1)
         self._shift_s[[run for run, _ in stretches]] = placed_s - starts_s
-        first_s, last_s = starts_s[0], (placed_s + ends_s - starts_s).max()
+        first_s = starts_s[0]
+        last_s = max(own.last_middle_s + self._shift_s[run] for run, own in stretches)
         # Means lie between multiples of their time in UTC, so the columns do too.
         origin_s = (
             first_s - first_s % step_s if step_s > max(own.dwell_s for _, own in stretches) else first_s
         )
-        steps = max(int(np.ceil((last_s - origin_s) / step_s - 0.01)), 1)
+        steps = int((last_s - origin_s) // step_s) + 1
         each = -(-steps // _COLUMNS)
         self.edges_s = origin_s + step_s * np.append(np.arange(0, steps, each), steps)
         utc = not self.end_to_end and (last_s - first_s >= _LEAST_UTC_S or len(stretches) > 1)

@@ -53,7 +53,17 @@ def write_products(path, dwells, bins=50):
         for run, number, pulses, power in dwells:
             values = [np.broadcast_to(power, bins)] * 6
             writer.write(
-                Dwell((number + 0.5) * 0.256, number, pulses, 0, np.zeros(1), np.zeros(1), *values, run=run)
+                Dwell(
+                    (number + 0.5) * 0.256,
+                    number,
+                    pulses,
+                    0,
+                    np.zeros(1),
+                    np.zeros(1),
+                    *values,
+                    run=run,
+                    expected_pulses=256,
+                )
             )
     return path
 
