@@ -25,6 +25,7 @@ _CLIPPED = (0.95, 1.001)  # of full scale; samples that go beyond it have no kno
 _LEAST_LIKENESS = 0.8
 _WORTHWHILE = 4.0  # 6 dB
 _UNEVEN_PAIRS = 2.0
+_FADED_EDGE = 4.0  # of a close echo, only the falling edge lies after the leakage
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,5 +131,8 @@ def _judged(records: Complexes, designed: CompressedPulse) -> tuple[float, float
     noise = length * np.median(power[(lags > length // 2) & (lags <= 2 * length)]) / math.log(2)
     unshared = np.sum(np.abs(compressed[0, side] - compressed[-1, side]) ** 2) / 4
     whole = power[near & ~side].sum()
-    error = max(behind - _UNEVEN_PAIRS * before, noise, unshared)
+    # A pulse that is switched off early has its sidelobes behind it too, but leaves nothing after its end.
+    after = np.abs(records.mean(axis=0)[designed.lead + length :][:length]).max() ** 2
+    echoes = min(behind - _UNEVEN_PAIRS * before, _FADED_EDGE * after * whole)
+    error = max(echoes, noise, unshared)
     return float(power[side].sum() / whole), float(error / whole)
