@@ -1,13 +1,20 @@
 """Calibration on whatever echoes there are, with channel phases that nobody knows."""
 
+import tomllib
+
 import numpy as np
 import pytest
+import scipy.io
 
 from benchmarks.echoes import Ground, Radar, Rain, Target
+from dsp import Chirp
+from dsp.echo_patches import echo_patches
 from dsp.errors import InputError
+from dsp.field_calibration import solve_channels
+from dsp.geometry import ArrayGeometry
 from hil import process
 from hil.config.load import load_config
-from tests.support import config_file, datasets, imported, simulate
+from tests.support import ROOT, config_file, datasets, imported, simulate
 
 HALF_WAVE_M = Radar().wavelength_m / 2
 FIELD = {"calibration": {"source": "field"}}
@@ -51,8 +58,7 @@ def test_two_later_echoes_come_out_at_their_angle_apart(tmp_path, spacings, echo
     iq = with_errors(np.concatenate([radar.record(*echoes), radar.record(*PAIR, seed=1)]), len(spacings))
     capture = imported(tmp_path, iq, radar.settings())
     found = process(capture, FIELD)["detections"]
-    second = {name: values[found["dwell_index"] == 1] for name, values in found.items()}
-    left, right = azimuths_at(second, 4000, 6000)
+    left, right = azimuths_at(found[found["dwell_row"] == 1], 4000, 6000)
     assert right - left == pytest.approx(21, abs=quarter_look_deg(radar.positions_m))
     assert left == pytest.approx(-12, abs=3)  # since these echoes do centre on boresight
 
@@ -70,6 +76,19 @@ def test_echoes_that_cannot_fix_the_phases_are_refused(tmp_path, spacings, echoe
     capture = imported(tmp_path, with_errors(radar.record(*echoes), 0), radar.settings())
     with pytest.raises(InputError, match=message):
         process(capture, FIELD)
+
+
+def test_a_real_arrays_scrambled_phases_are_found_from_its_mountains(shared_data):
+    """The RSTER array's own calibration is the truth, and its authors put the mountains at −15°."""
+    recorded = scipy.io.loadmat(shared_data / "array" / "t38pre01v1_cpi_6.mat")["cpi1"]
+    errors = np.exp(2j * np.pi * np.random.default_rng(0).random(14))
+    iq = (recorded * errors).reshape(16, 403, 14).swapaxes(1, 2).astype(np.complex64)
+    patches = echo_patches(iq, Chirp(500e3, 100e-6).samples(1e6), 0.5, -865, np.zeros(14))
+    geometry = ArrayGeometry(tuple(0.333 * np.arange(14)), 435e6, 500e3, 100)
+    left = np.unwrap(np.angle(solve_channels(patches, geometry, -15).gain / errors))
+    slope, offset = np.polyfit(geometry.offsets_m, left, 1)
+    assert np.degrees(np.std(left - slope * geometry.offsets_m - offset)) < 6
+    assert abs(np.degrees(slope * geometry.wavelength_m / (2 * np.pi))) < 3
 
 
 def unknown_radio(seed, channels=4):
@@ -113,3 +132,17 @@ def test_a_saved_field_calibration_holds_for_another_start_and_other_echoes(tmp_
     left, right = azimuths_at(detections, 4000, 7000)
     assert right - left == pytest.approx(21, abs=quarter_look_deg(radio["array"]["positions_m"]))
     assert not any("may miss" in warning for warning in said)
+
+
+def test_the_demos_storm_calibrates_a_radio_of_unknown_phases(tmp_path):
+    demo = tomllib.loads((ROOT / "hil" / "commands" / "demo.toml").read_text("utf-8"))
+    errors, coupling = (
+        np.random.default_rng(1).uniform(-180, 180, (2, len(demo["array"]["positions_m"]))).tolist()
+    )
+    scene = {"scene": {"phase_errors_deg": errors, "leakage_phases_deg": coupling}}
+    simulate(tmp_path, demo | FIELD, scene, {"processing": {"pulses_per_dwell": 256}}, dwells=1)
+    products = datasets(tmp_path / "live.h5")
+    for core in demo["scene"]["cores"]:
+        look = np.argmin(abs(products["azimuth_deg"] - core["azimuth_deg"]))
+        inside = abs(products["range_m"] - core["range_m"]) < core["radius_m"] / 3
+        assert products["detected"][0, look, inside].all(), core
