@@ -11,7 +11,6 @@ from dsp import fft
 from dsp.arrays import Array, Booleans, Complexes, Integers
 from dsp.calibration import ChannelResponse
 from dsp.cells import LookLags, RangeBins
-from dsp.chirp import Taper
 from dsp.compressed_pulse import CompressedPulse
 from dsp.kernels.compression import convert, gather, multiply
 from dsp.kernels.simd import LANES, padded
@@ -47,7 +46,7 @@ class MatchedFilter:
     def of(
         cls,
         acquisition: Acquisition,
-        pulse: CompressedPulse | Taper,
+        pulse: CompressedPulse,
         bins: RangeBins,
         lags: LookLags,
         zero_range: float,
@@ -58,8 +57,6 @@ class MatchedFilter:
 
         A filter that starts before the echo does reads nothing before `first_sample` there.
         """
-        if isinstance(pulse, str):
-            pulse = CompressedPulse.matched(acquisition.waveform, pulse)
         reference = pulse.reference
         record, width = acquisition.samples_per_pulse, bins.count + 2 * lags.margin
         nearest = zero_range + (bins.first - lags.margin) * bins.stride + response.delay_samples

@@ -112,6 +112,16 @@ def _aligned(samples: Complexes, start: float, designed: CompressedPulse) -> Com
     return record if like else None
 
 
+def _power_after(samples: Complexes, waveform: Complexes) -> float:
+    """Return the power of the strongest echo that ends in these samples.
+
+    Adding neighbours takes out the filters' ringing, at half the sample rate, and leaves most of the sweep.
+    """
+    end = waveform[-2:]
+    passed = max(float(abs(end.sum()) / np.abs(end).sum()), 1e-9)
+    return float(np.abs(samples[1:] + samples[:-1]).max(initial=0) / (2 * passed)) ** 2
+
+
 def _judged(records: Complexes, designed: CompressedPulse) -> tuple[float, float]:
     """Return the power in the leakage's sidelobes, and in what they may be mistaken by, against its own.
 
@@ -132,7 +142,7 @@ def _judged(records: Complexes, designed: CompressedPulse) -> tuple[float, float
     unshared = np.sum(np.abs(compressed[0, side] - compressed[-1, side]) ** 2) / 4
     whole = power[near & ~side].sum()
     # A pulse that is switched off early has its sidelobes behind it too, but leaves nothing after its end.
-    after = np.abs(records.mean(axis=0)[designed.lead + length :][:length]).max() ** 2
+    after = _power_after(records.mean(axis=0)[designed.lead + length :][:length], designed.waveform)
     echoes = min(behind - _UNEVEN_PAIRS * before, _FADED_EDGE * after * whole)
     error = max(echoes, noise, unshared)
     return float(power[side].sum() / whole), float(error / whole)

@@ -10,6 +10,7 @@ from dsp.calibration import ChannelResponse
 from dsp.cells import LookLags, RangeBins
 from dsp.chirp import peak_sidelobe, point_response
 from dsp.clutter import ClutterFilter
+from dsp.compressed_pulse import CompressedPulse
 from dsp.compression import Compressor, MatchedFilter
 from dsp.covariance import beam_power, unpacked
 from dsp.cpi import CpiIntegrator, CpiPlan, cpi_edges
@@ -29,7 +30,8 @@ def integrator(channels, sample_type="complex64", *, bandwidth=8e6, order=0, pos
     geometry = ArrayGeometry(positions or tuple(0.02 * np.arange(channels)), 5.8e9, bandwidth, 60)
     bins = RangeBins.covering(acquisition, bandwidth, 7, max_range_m=9000)
     lags = LookLags.of(geometry, np.array(looks), bins, 0.0)
-    matched = MatchedFilter.of(acquisition, "hamming", bins, lags, 7, ChannelResponse.matched(channels))
+    pulse = CompressedPulse.matched(acquisition.waveform, "hamming")
+    matched = MatchedFilter.of(acquisition, pulse, bins, lags, 7, ChannelResponse.matched(channels))
     clutter, weights = ClutterFilter.of(80, 25.8, order, channels, 1), look_weights(geometry, lags.steering)
     plan = CpiPlan(
         matched, lags, DopplerBands.of(80), clutter, weights, 2.0, False, False, acquisition.full_scale
@@ -74,7 +76,8 @@ def test_a_long_record_goes_through_in_segments(bandwidth, zero_range):
     acquisition = Acquisition(RATE, 5.8e9, 2, 15_000, 15_000, waveform, "complex64", 1.0)
     bins = RangeBins.covering(acquisition, bandwidth, zero_range, min_range_m=0)
     lags = LookLags.of(ArrayGeometry((0, 0.02), 5.8e9, bandwidth, 60), np.zeros(1), bins, 0.0)
-    matched = MatchedFilter.of(acquisition, "hamming", bins, lags, zero_range, ChannelResponse.matched(2))
+    pulse = CompressedPulse.matched(acquisition.waveform, "hamming")
+    matched = MatchedFilter.of(acquisition, pulse, bins, lags, zero_range, ChannelResponse.matched(2))
     iq = gaussian(np.random.default_rng(4), 3, 2, 15_000)
     iq[..., :7] = 0
     advance = np.exp(2j * np.pi * np.fft.fftfreq(32_768) * zero_range)
