@@ -58,7 +58,7 @@ class ArraySection(Section):
     pattern: Literal["ideal", "linear", "dish"] = "ideal"
     """Shape of the beam: flat, that of a uniform line of elements, or that of a circular aperture."""
     pattern_file: FileName | None = None
-    """A measured pattern, CSV or MSI, instead of `pattern`."""
+    """A measured pattern, CSV, MSI or SPLAT!, instead of `pattern`."""
 
 
 class ProcessingSection(Section):

@@ -100,7 +100,7 @@ def export_cfradial(
             )
         if not record.header.calibrated:
             log.warning(
-                "There is no radar constant, so the file has no DBZH. REFL_UNCAL is uncalibrated: "
+                "There is no radar constant, so DBZH is empty. REFL_UNCAL is uncalibrated: "
                 "reflectivity less an unknown constant. Describe the [link], or set "
                 "reflectivity.radar_constant_db."
             )

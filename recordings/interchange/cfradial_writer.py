@@ -172,9 +172,11 @@ def _field_values(
     calibrated = products.header.calibrated
     if _MEAN_RATE in products:  # a mean of rates, which the mean reflectivity would overstate
         datasets["RATE"] = _MEAN_RATE
-    for name in ("REFL_UNCAL",) if calibrated else ("DBZH", "RATE"):
+    for name in ("REFL_UNCAL",) if calibrated else ("RATE",):
         datasets.pop(name, None)
     values = {name: _rows(products, dataset, rows) for name, dataset in datasets.items()}
+    if not calibrated:  # programs that open DBZH still find it
+        values["DBZH"] = np.full_like(values["DBZH"], np.nan)
     if has_map(products) and calibrated and rain_rate and _MEAN_RATE not in products:
         values["RATE"] = rain_rate(values["DBZH"])
     return values
@@ -229,7 +231,7 @@ def _describe(file: Any, products: Products, sites: _Sites, rays: int, start_s: 
         comment = "The moments are those of the whole beam, repeated for each look."
         comment += " DETECTED and CROSS_POWER say which look an echo is in." * (header.channels > 1)
     comment += " A sweep's rays are simultaneous, and lie side by side in the order of their times."
-    comment += " There is no radar constant, and so no DBZH." * (not header.calibrated)
+    comment += " There is no radar constant, and so DBZH is empty." * (not header.calibrated)
     file.setncatts(
         {
             "Conventions": "CF/Radial instrument_parameters radar_parameters",

@@ -62,7 +62,8 @@ def test_clear_air_has_no_rows_and_uncalibrated_echoes_no_rain_rate(export, tmp_
     rows = rows_of(export(uncalibrated, "csv", "--map"))
     assert {(row["rain_rate_mm_h"], row["reflectivity_calibrated"]) for row in rows} == {("", "0")}
     with h5py.File(export(uncalibrated, "cfradial")) as file:
-        assert "DBZH" not in file and "RATE" not in file and file["REFL_UNCAL"].attrs["units"] == b"dB"
+        assert (file["DBZH"][:] == file["DBZH"].attrs["_FillValue"]).all()
+        assert "RATE" not in file and file["REFL_UNCAL"].attrs["units"] == b"dB"
 
 
 def test_a_false_alarm_has_a_place_and_no_moments(export, tmp_path):
