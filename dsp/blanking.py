@@ -68,7 +68,9 @@ def _interfered(change: Floats, energy: Floats, samples: int) -> Booleans:
     # lower quartile takes over where interference is so frequent that it holds the upper one.
     swing = np.minimum(16 * (high - median), 32 * (median - low))
     # Jitter on strong leakage has a single degree of freedom, and so a longer tail still.
-    jitters = (median < WORST_JITTER * np.append(energy, energy.sum())) & (high - median > 2 * (median - low))
+    jitters = (median < WORST_JITTER * np.append(energy, energy.sum())) & (
+        high - median > 1.5 * (median - low)
+    )
     swing[jitters] *= _JITTER_TAIL
     noise = median / np.sqrt(np.append(np.full(segments, samples / segments), samples))
     hit = (own > median + np.maximum(swing, _NOISE_SPREADS * noise)) & (median > 0)

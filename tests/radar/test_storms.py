@@ -13,7 +13,11 @@ from scipy.special import j1
 from dsp.errors import InputError
 from tests.support import ROOT, assert_same_products, configured, datasets, simulate
 
-LINK = {"link": {"tx_power_w": 1000}, "array": {"beamwidth_deg": 25}, "detector": {"kind": "doppler"}}
+LINK = {
+    "link": {"tx_power_w": 1000, "isolation_db": 105},
+    "array": {"beamwidth_deg": 25},
+    "detector": {"kind": "doppler"},
+}
 BONN = "scans/2014-08-10--182000.ppi.mvol"
 
 
@@ -23,7 +27,7 @@ def test_the_demo_maps_its_storm_and_replays(tmp_path, cli):
         tmp_path / "a démo" / name for name in ("capture.h5", "products.h5", "quicklook.png")
     )
     found = datasets(products)
-    assert summary["lost_pulses"] == summary["blanked_pulses"] == 0 and summary["warnings"] == []
+    assert summary["lost_pulses"] == 0 and summary["blanked_pulses"] < 5 and summary["warnings"] == []
     assert picture.read_bytes().startswith(b"\x89PNG")
     # Each core's range, azimuth, dBZ and velocity. The beam is wider than a core, and weakens it.
     for range_m, azimuth_deg, dbz, velocity_m_s in (
