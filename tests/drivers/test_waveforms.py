@@ -59,10 +59,13 @@ def test_skirts_outside_the_band_are_refused_before_anything_is_sent(bench):
 
 
 def test_the_pulse_of_a_transmitter_that_stops_early_is_measured_and_kept_for_the_replay(cli, bench):
-    device = "cut=3,delay=50.4,echo_delay=400.25,echo=0.25,leakage=0.5,noise=0.0001"
+    device = "cut=1,delay=50.4,echo_delay=400.25,echo=0.25,leakage=0.5,noise=0.0001"
     config, capture, live, again = (bench.folder / name for name in ("a.toml", "c.h5", "live.h5", "again.h5"))
     config.write_text(tomli_w.dumps(merged(bench.table(device), SETTINGS)))
-    assert cli("run", config, "--headless", "--arm", "--dwells", 2, "--record", capture, "--out", live).status == 0
+    assert (
+        cli("run", config, "--headless", "--arm", "--dwells", 2, "--record", capture, "--out", live).status
+        == 0
+    )
     power_db = datasets(live)["power_db"]
     side = np.abs(datasets(live)["range_m"] / BIN_M - 400.25) > 3.5 * 1.25
     assert power_db[:, side].max() - power_db.max() < -58
@@ -70,4 +73,4 @@ def test_the_pulse_of_a_transmitter_that_stops_early_is_measured_and_kept_for_th
     np.testing.assert_array_equal(datasets(again)["power_db"], power_db)
     designed = ("--force", "--set", "processing.measured_pulse=false")
     assert cli("reprocess", capture, "--out", again, *designed).status == 0
-    assert datasets(again)["power_db"][:, side].max() - power_db.max() > -52
+    assert datasets(again)["power_db"][:, side].max() - power_db.max() > -50

@@ -64,7 +64,9 @@ def test_two_showers_have_their_own_cfradial_rays(cli, two_showers, tmp_path):
     bins = within(products, *TWO_SHOWERS.judged_m)
     with netCDF4.Dataset(out) as file:
         assert file["azimuth"][:].tolist() == [70, 90, 110]
-        dbz, velocity_m_s, width_m_s = (file[name][:].filled(np.nan) for name in ("REFL_UNCAL", "VRADH", "WRADH"))
+        dbz, velocity_m_s, width_m_s = (
+            file[name][:].filled(np.nan) for name in ("REFL_UNCAL", "VRADH", "WRADH")
+        )
     for ray, shower in zip((0, 2), SHOWERS, strict=True):
         assert_showers_motion(velocity_m_s[ray, bins], width_m_s[ray, bins], shower)
         assert mean_db((dbz[ray] - true_dbz(products, shower)[0])[bins]) == pytest.approx(0, abs=1.5)
