@@ -54,7 +54,12 @@ def with_radar_of(scan: Scan, config: Config) -> Config:
     """Return the configuration with the site, tilt, beam and carrier from a scan, where it gives none."""
     site, terrain = config.site, config.terrain
     changes: dict[str, dict[str, Any]] = {"site": {}, "terrain": {}, "radio": {}}
-    if site.latitude_deg is None or site.longitude_deg is None:
+    if scan.latitude_deg == scan.longitude_deg == 0:  # as in NEXRAD's older files
+        if site.latitude_deg is None or (site.altitude_m is None and site.tower_height_m is None):
+            raise InputError(
+                "The scan does not say where it was made. Give the position and height in [site]."
+            )
+    elif site.latitude_deg is None or site.longitude_deg is None:
         longitude_deg = (
             (scan.longitude_deg + 180) % 360 - 180 if scan.longitude_deg > 180 else scan.longitude_deg
         )

@@ -77,6 +77,7 @@ class Scan:
 
     latitude_deg: float
     longitude_deg: float
+    """NEXRAD's older files give no position, and have 0 for both."""
     altitude_m: float
     """The antenna's height above sea level."""
     elevation_deg: float

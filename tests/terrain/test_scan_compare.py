@@ -101,6 +101,10 @@ def test_settings_go_before_the_scan_and_another_site_is_refused(tmp_path):
         with_radar_of(scan, load_config(None, ["site.latitude_deg=10.1", "site.longitude_deg=20"]))
     with pytest.raises(InputError, match=r"Set terrain\.beamwidth_deg"):
         with_radar_of(replace(scan, beamwidth_deg=None), load_config())
+    nowhere = replace(scan, latitude_deg=0, longitude_deg=0)
+    assert with_radar_of(nowhere, config).site == config.site
+    with pytest.raises(InputError, match="does not say where"):
+        with_radar_of(nowhere, load_config())
     (tmp_path / "notes.txt").write_text("rain at noon")
     with pytest.raises(InputError, match=r"not a radar scan.*a capture"):
         scan_in(tmp_path / "notes.txt", config)
