@@ -25,6 +25,7 @@ _CLIPPED = (0.95, 1.001)  # of full scale; samples that go beyond it have no kno
 _LEAST_LIKENESS = 0.8
 _WORTHWHILE = 4.0  # 6 dB
 _UNEVEN_PAIRS = 2.0
+_FADED_EDGE = 4.0  # of a close echo, only the falling edge lies after the leakage
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,6 +112,16 @@ def _aligned(samples: Complexes, start: float, designed: CompressedPulse) -> Com
     return record if like else None
 
 
+def _power_after(samples: Complexes, waveform: Complexes) -> float:
+    """Return the power of the strongest echo that ends in these samples.
+
+    Adding neighbours takes out the filters' ringing, at half the sample rate, and leaves most of the sweep.
+    """
+    end = waveform[-2:]
+    passed = max(float(abs(end.sum()) / np.abs(end).sum()), 1e-9)
+    return float(np.abs(samples[1:] + samples[:-1]).max(initial=0) / (2 * passed)) ** 2
+
+
 def _judged(records: Complexes, designed: CompressedPulse) -> tuple[float, float]:
     """Return the power in the leakage's sidelobes, and in what they may be mistaken by, against its own.
 
@@ -130,5 +141,8 @@ def _judged(records: Complexes, designed: CompressedPulse) -> tuple[float, float
     noise = length * np.median(power[(lags > length // 2) & (lags <= 2 * length)]) / math.log(2)
     unshared = np.sum(np.abs(compressed[0, side] - compressed[-1, side]) ** 2) / 4
     whole = power[near & ~side].sum()
-    error = max(behind - _UNEVEN_PAIRS * before, noise, unshared)
+    # A pulse that is switched off early has its sidelobes behind it too, but leaves nothing after its end.
+    after = _power_after(records.mean(axis=0)[designed.lead + length :][:length], designed.waveform)
+    echoes = min(behind - _UNEVEN_PAIRS * before, _FADED_EDGE * after * whole)
+    error = max(echoes, noise, unshared)
     return float(power[side].sum() / whole), float(error / whole)

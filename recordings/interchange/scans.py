@@ -77,6 +77,7 @@ class Scan:
 
     latitude_deg: float
     longitude_deg: float
+    """NEXRAD's older files give no position, and have 0 for both."""
     altitude_m: float
     """The antenna's height above sea level."""
     elevation_deg: float
@@ -104,7 +105,8 @@ class Scan:
             return None
         removed_db = self.total_dbz - np.where(np.isnan(self.dbz), -np.inf, self.dbz)
         ground = (self.total_dbz > GROUND_MIN_DBZ) & (removed_db > GROUND_MIN_REMOVED_DB)
-        return self.total_dbz + 10 * np.log10(1 - 10 ** (-np.where(ground, removed_db, np.nan) / 10))
+        kept = 10 ** (-np.where(ground, removed_db, np.nan) / 10)
+        return np.asarray(self.total_dbz + 10 * np.log10(1 - kept))
 
 
 def read_scan(path: str | Path, elevation_deg: float | None = None) -> Scan:
