@@ -17,6 +17,8 @@ _GATE_MISFIT = 0.01  # what a shift of about 0.08 / bandwidth gives
 _LEAST_MOVE = 0.15  # in 1 / bandwidth: a seventh of the range resolution
 _DELAY_NOISE = 0.6  # σ of a tapered pulse's delay, in 1 / bandwidth, times √SNR
 _SAME_PULSE_DB = 10.0
+_MOST_DISTURBED = 0.01  # of the peak's power
+_DISTURBANCE_MARGIN = 8.0  # it is estimated from few samples, and the calibration had as much
 
 
 def leakage_drift_deg(pulse: MeanPulse, starts: Floats, leakage: ChannelResponse) -> float | None:
@@ -42,7 +44,7 @@ class DelayMonitor:
         snr_db = np.array([pulse.snr_db(channel, start) for channel, start in enumerate(self.starts)])
         self._channels = np.flatnonzero(snr_db >= MIN_SNR_DB).tolist()
         self._snr = 10 ** (snr_db / 10)
-        self._amplitude = [abs(pulse.at(channel, start)) for channel, start in enumerate(self.starts)]
+        self._power = [abs(pulse.at(channel, start)) ** 2 for channel, start in enumerate(self.starts)]
         weakest = float(self._snr[self._channels].min())
         self.pulses = min(math.ceil(averaged * _GATE_SNR / weakest), averaged)
         """How many pulses a test needs."""
@@ -60,25 +62,38 @@ class DelayMonitor:
         alike = np.abs(np.sum(now * self._shape.conj(), axis=1)) ** 2 > (1 - self._misfit) * power * before
         return bool(np.all(alike & (power > before / 4)))
 
-    def moves(self, mean: Complexes) -> Floats:
-        """Return by how many samples the leakage in a mean pulse has moved in each channel.
+    def moves(self, earlier: Complexes, later: Complexes) -> Floats:
+        """Return by how many samples the leakage has moved in each channel, given two means of pulses.
 
-        That is 0 where the move is within the limit or the noise, and NaN where the leakage has gone.
+        That is 0 where the move is within the limit or the noise, and NaN where the leakage has gone. What
+        differs between the two means counts as noise, so rain that falls on the radar moves nothing.
         """
-        pulse, moves = MeanPulse(mean, self._acquisition.waveform), np.zeros(len(mean))
+        waveform, mean = self._acquisition.waveform, (earlier + later) / 2
+        pulse, change = MeanPulse(mean, waveform), MeanPulse((earlier - later) / 2, waveform)
+        moves = np.zeros(len(mean))
         for channel in self._channels:
-            start = pulse.earliest(channel)
-            move, snr_db = start - self.starts[channel], pulse.snr_db(channel, start)
-            # Without the leakage, the first peak is some echo, which is told by its strength.
-            weaker = abs(pulse.at(channel, start)) < self._amplitude[channel] * 10 ** (-_SAME_PULSE_DB / 20)
-            if not snr_db >= MIN_SNR_DB - 3 or (weaker and abs(move) > self._cell):
-                moves[channel] = np.nan
-                continue
-            scatter = _DELAY_NOISE * math.sqrt(10 ** (-snr_db / 10) + 1 / self._snr[channel])
-            moves[channel] = move if abs(move) > self._cell * max(_LEAST_MOVE, 5 * scatter) else 0
+            moves[channel] = self._move(channel, pulse, change)
         if not moves.any():
             self._shape = self._gate(mean)
         return moves
+
+    def _move(self, channel: int, pulse: MeanPulse, change: MeanPulse) -> float:
+        was, least = self.starts[channel], self._power[channel] * 10 ** (-_SAME_PULSE_DB / 10)
+
+        def unsteady(sample: float) -> float:
+            return float(np.mean(np.abs(change.at(channel, sample + self._lags)) ** 2))
+
+        start = pulse.earliest(channel)
+        power, snr_db = abs(pulse.at(channel, start)) ** 2, pulse.snr_db(channel, start)
+        # Without the leakage, the first peak is some echo, which is told by its strength.
+        if not snr_db >= MIN_SNR_DB - 3 or (power < least and abs(start - was) > self._cell):
+            return math.nan if max(abs(pulse.at(channel, was)) ** 2, unsteady(was)) < least else 0.0
+        disturbed = max(unsteady(start), unsteady(was)) / power
+        if disturbed > _MOST_DISTURBED:
+            return 0.0
+        variance = 10 ** (-snr_db / 10) + 1 / self._snr[channel] + _DISTURBANCE_MARGIN * disturbed
+        limit = self._cell * max(_LEAST_MOVE, 5 * _DELAY_NOISE * math.sqrt(variance))
+        return float(start - was) if abs(start - was) > limit else 0.0
 
     def _gate(self, mean: Complexes) -> Complexes:
         """Return the compressed pulse at some lags around the leakage, (channel, lag)."""

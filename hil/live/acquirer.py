@@ -157,7 +157,7 @@ class Acquirer:
             self.phase = "running"
             if not all(self._route(router, piece, resume, stop) for piece in passed):
                 return
-            if passed and block.pulse_index[0] >= watch_at:
+            if passed and (block.pulse_index[0] >= watch_at or (watch and watch.undecided)):
                 self._watch(block, calibration)
                 watch_at = int(block.pulse_index[0]) + max(1, round(self._acquisition.prf_hz))
             if watch and watch.gone:

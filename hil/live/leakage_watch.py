@@ -17,13 +17,16 @@ from recordings.calibration import Calibration
 
 _MEAN_PULSES = 32
 _GONE_S = 0.5
+_JUDGED_PULSES = 64
+_JUDGED_S = 0.03  # several times as long as rain stays correlated
+_CUT_SIGHTINGS = 4
 
 
 class LeakageWatch:
     """Holds blocks back until their leakage is known to be in place.
 
     The newest pulses get a quick test. If that fails, the pulses after them get a thorough one, so that a
-    burst of interference is not taken for a move.
+    burst of interference or of rain is not taken for a move.
     """
 
     def __init__(self, config: Config, acquisition: Acquisition, monitor: DelayMonitor) -> None:
@@ -32,6 +35,8 @@ class LeakageWatch:
         self._suspects = 0
         """How many of the held blocks failed the quick test."""
         self._gone_since: int | None = None
+        self._cut_sightings = 0
+        self._judged = max(monitor.pulses, 2 * _MEAN_PULSES, math.ceil(_JUDGED_S * acquisition.prf_hz))
         self.gone = False
         """Whether the first channel has been without leakage for some time."""
         self.moved: str | None = None
@@ -57,7 +62,7 @@ class LeakageWatch:
     def passed(self, block: PulseBlock) -> list[PulseBlock]:
         """Take the next block, and return those that may now be processed."""
         self.held.append(block)
-        fresh, needed = self.held[self._suspects :], self._monitor.pulses
+        fresh, needed = self.held[self._suspects :], self._judged if self._suspects else self._monitor.pulses
         if block.transmitted:
             if sum(map(len, fresh)) < needed:
                 return []
@@ -83,16 +88,25 @@ class LeakageWatch:
         pulse = MeanPulse(mean, acquisition.waveform)
         drift_deg = leakage_drift_deg(pulse, starts, calibration.leakage) if calibration.leakage else None
         heard = pulse.snr_db(0, self.start) >= MIN_SNR_DB
-        return drift_deg, cut_chirp(acquisition, mean, pulse, starts) if heard else None
+        cut = cut_chirp(acquisition, mean, pulse, starts) if heard else None
+        self._cut_sightings = self._cut_sightings + 1 if cut else 0
+        return drift_deg, None if self.undecided else cut
+
+    @property
+    def undecided(self) -> bool:
+        """Return whether the next block should be inspected too: rain can fade a chirp's end for a moment."""
+        return 0 < self._cut_sightings < _CUT_SIGHTINGS
 
     def _newest(self, pulses: int) -> np.ndarray:
         return np.concatenate([block.iq[-pulses:, :, : self._monitor.stop] for block in self.held])[-pulses:]
 
     def _judge(self, blocks: list[PulseBlock]) -> None:
-        mean = mean_pulse(blocks, self._acquisition, max(self._monitor.pulses, _MEAN_PULSES))
-        if mean is None:
+        count = min(max(self._monitor.pulses // 2, _JUDGED_PULSES), sum(map(len, blocks)) // 2)
+        backward = (block[::-1] for block in reversed(blocks))
+        earlier, later = (mean_pulse(some, self._acquisition, count) for some in (blocks, backward))
+        if earlier is None or later is None:
             return
-        moves, now = self._monitor.moves(mean), int(blocks[-1].pulse_index[-1])
+        moves, now = self._monitor.moves(earlier, later), int(blocks[-1].pulse_index[-1])
         self._gone_since = (self._gone_since or now) if math.isnan(moves[0]) else None
         self.gone = now - (self._gone_since or now) > _GONE_S * self._acquisition.prf_hz
         moves = np.nan_to_num(moves)

@@ -17,6 +17,7 @@ SHARED_CLOCK = "Check that transmitter and receivers share one locked clock, and
 _EARLIEST_SAMPLE = -1.0
 _SINGLE_PULSES = 12
 _SINGLE_SNR_DB = 25.0
+_STEADY_DB = 1.0
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,7 @@ def leakage_faults(config: Config, acquisition: Acquisition, mean: Complexes) ->
 
 def wandering(config: Config, acquisition: Acquisition, block: PulseBlock) -> Fault | None:
     """Return a fault if the leakage is not in one place in these pulses, which voids their mean."""
-    starts = []
+    starts, levels_db = [], []
     # Neighbours and distant pulses both, since a radio may err within each burst or from one to the next.
     rows = np.union1d(
         np.arange(4) % len(block), np.linspace(0, len(block) - 1, _SINGLE_PULSES - 3).astype(int)
@@ -61,7 +62,9 @@ def wandering(config: Config, acquisition: Acquisition, block: PulseBlock) -> Fa
         start = pulse.earliest(0)
         if pulse.snr_db(0, start) >= _SINGLE_SNR_DB and pulse.is_one_pulse(0, start):
             starts.append(start)
-    if len(starts) < 0.75 * len(rows):
+            levels_db.append(20 * np.log10(abs(pulse.at(0, start))))
+    # Rain on the radar moves the first peak too, but changes its level as well.
+    if len(starts) < 0.75 * len(rows) or np.std(levels_db) > _STEADY_DB:
         return None
     away = (
         np.abs(np.array(starts) - np.median(starts))
