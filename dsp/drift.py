@@ -11,6 +11,7 @@ from dsp.errors import CalibrationError
 from dsp.pulses import Acquisition, as_complex
 
 _GATE_SNR = 1000.0
+_MOST_GATE_PULSES = 512
 _GATE_LAGS = np.arange(-3, 4)
 _GATE_SPACING = 0.6  # in 1 / bandwidth
 _GATE_MISFIT = 0.01  # what a shift of about 0.08 / bandwidth gives
@@ -33,6 +34,22 @@ def leakage_drift_deg(pulse: MeanPulse, starts: Floats, leakage: ChannelResponse
     return float(np.abs((now / leakage).phase_deg).max())
 
 
+def disturbance(earlier: Complexes, later: Complexes, waveform: Complexes, cell_samples: float) -> float:
+    """Return the power of moving echoes under the first channel's leakage in the mean of two mean pulses.
+
+    It is a share of the leakage's own power, and 0 where it is no more than the noise.
+    """
+    pulse, change = (MeanPulse((earlier[:1] + sign * later[:1]) / 2, waveform) for sign in (1, -1))
+    start = pulse.earliest(0)
+    if not (snr_db := pulse.snr_db(0, start)) >= MIN_SNR_DB:
+        return 0.0
+    samples = start + _GATE_LAGS * _GATE_SPACING * cell_samples
+    shape, moving = pulse.at(0, samples), change.at(0, samples)
+    moving -= shape * np.vdot(shape, moving) / np.vdot(shape, shape)  # a drift of phase or gain does no harm
+    share = float(np.mean(np.abs(moving) ** 2) / abs(pulse.at(0, start)) ** 2)
+    return share if share > 10 ** (1 - snr_db / 10) else 0.0
+
+
 class DelayMonitor:
     """The leakage's place in each channel that hears it, with a quick test and a thorough one for a move."""
 
@@ -46,7 +63,7 @@ class DelayMonitor:
         self._snr = 10 ** (snr_db / 10)
         self._power = [abs(pulse.at(channel, start)) ** 2 for channel, start in enumerate(self.starts)]
         weakest = float(self._snr[self._channels].min())
-        self.pulses = min(math.ceil(averaged * _GATE_SNR / weakest), averaged)
+        self.pulses = min(math.ceil(averaged * _GATE_SNR / weakest), averaged, _MOST_GATE_PULSES)
         """How many pulses a test needs."""
         self._misfit = _GATE_MISFIT + 10 * averaged / (weakest * self.pulses)
         self._taps = reference_pulse(acquisition.waveform, "auto").conj().astype(np.complex64)

@@ -43,15 +43,15 @@ class LeakageWatch:
         """What has moved. From then on no block is passed, and a new calibration needs a new watch."""
 
     @classmethod
-    def of(cls, config: Config, acquisition: Acquisition, mean: Complexes | None) -> Self | None:
-        """Return a watch on the leakage in a calibration's mean pulse, or None if that has none."""
+    def of(cls, config: Config, acquisition: Acquisition, mean: Complexes | None, pulses: int) -> Self | None:
+        """Return a watch on the leakage in the mean of so many pulses, or None if that has none."""
         if mean is None:
             return None
         pulse = MeanPulse(mean, acquisition.waveform)
         start = pulse.earliest(0)
         if not (pulse.snr_db(0, start) >= MIN_SNR_DB and pulse.is_one_pulse(0, start)):
             return None
-        monitor = DelayMonitor(mean, config.calibration.pulses, acquisition, config.waveform.bandwidth_hz)
+        monitor = DelayMonitor(mean, pulses, acquisition, config.waveform.bandwidth_hz)
         return cls(config, acquisition, monitor)
 
     @property

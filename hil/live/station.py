@@ -11,8 +11,11 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Self, TypeVar
 
+import numpy as np
+
 from drivers.radio import PulsePlan, Radio
 from dsp.arrays import Complexes
+from dsp.drift import disturbance
 from dsp.errors import CalibrationError, InputError, RadioError
 from dsp.limits import MAX_SAMPLES_PER_PULSE, require_at_most
 from dsp.noise import NoiseMeter
@@ -35,6 +38,8 @@ _KEYING_S = 5.0
 _NOISE_SAMPLES = 1500  # for each pulse of a dwell: the estimate's error then moves the PFA by about a tenth
 _BATCH_BYTES = 16_000_000
 _ATTEMPTS = 3
+_UNDISTURBED, _MOST_DISTURBED = 3e-4, 1e-2  # they move zero range by about 1% and 6% of the resolution
+_LONGEST_MEAN_S = 0.5
 
 
 class Stopped(Exception):
@@ -49,6 +54,9 @@ class _Heard:
     blocks: list[PulseBlock]
     """the first of them, as many as a field calibration needs"""
     epoch: int
+    pulses: int
+    disturbance: float
+    """the power of moving echoes under the mean's leakage, against its own"""
 
 
 class Station:
@@ -210,7 +218,7 @@ class Station:
         faults = [] if heard.mean is None else leakage_faults(config, acquisition, heard.mean)
         if fatal := next((fault for fault in (*faults, unsteady) if fault and fault.fatal), None):
             raise CalibrationError(fatal.text)
-        self.watch = LeakageWatch.of(config, acquisition, heard.mean)
+        self.watch = LeakageWatch.of(config, acquisition, heard.mean, heard.pulses)
         if self.watch and known.zero_range_source == "given":
             self._first_start = self.watch.start if self._first_start is None else self._first_start
             slip = self.watch.start - self._first_start
@@ -219,6 +227,11 @@ class Station:
         if config.calibration.source == "none" and not config.calibration.file and acquisition.channels > 1:
             calibration = calibration.noted(unphased_note(config, "none"))
         texts = tuple(fault.text for fault in faults)
+        if heard.disturbance > _MOST_DISTURBED and calibration.zero_range_source == "measured" and not texts:
+            texts += (
+                "Zero range is in doubt: a moving echo, such as rain on the radar, hides the leakage. Raise "
+                "calibration.pulses, let more leakage into channel 0, or set processing.zero_range.",
+            )
         if calibration.zero_range_source in ("unknown", "file"):
             effect = "is off" if calibration.zero_range_source == "unknown" else "may be off"
             texts += (
@@ -228,19 +241,31 @@ class Station:
         return replace(calibration, notes=calibration.notes + texts, faults=texts)
 
     def _listen(self) -> _Heard:
-        section = self.config.calibration
-        wanted = field_pulses(self.config, self.acquisition) if section.source == "field" else 1
+        """Return the pulses of one epoch: `calibration.pulses`, or more while rain disturbs the leakage."""
+        config, acquisition, pulses = self.config, self.acquisition, self.config.calibration.pulses
+        wanted = field_pulses(config, acquisition) if config.calibration.source == "field" else 1
+        cell = acquisition.sample_rate_hz / config.waveform.bandwidth_hz
         while True:
-            means, epochs = [], set()
+            means: list[Complexes] = []
             kept: list[PulseBlock] = []
-            for count in self._batches(section.pulses):
+            epochs = set()
+            for count in self._batches(pulses):
                 block = self.take(count, transmitted=True)
                 epochs.add(block.epoch)
-                means.append(self.while_draining(partial(mean_pulse, [block], self.acquisition, count)))
+                means += self.while_draining(partial(_means_of_halves, block, acquisition))
                 kept += [block] if sum(map(len, kept)) < wanted else []
-            if len(epochs) == 1:
-                found = [mean for mean in means if mean is not None]
-                return _Heard(sum(found[1:], found[0]) / len(found) if found else None, kept, epochs.pop())
+            if len(epochs) > 1:
+                continue
+            if len(means) < 2:
+                return _Heard(means[0] if means else None, kept, epochs.pop(), pulses, 0.0)
+            earlier, later = (
+                np.mean(means[: len(means) // 2], axis=0),
+                np.mean(means[len(means) // 2 :], axis=0),
+            )
+            share = self.while_draining(partial(disturbance, earlier, later, acquisition.waveform, cell))
+            if share <= _UNDISTURBED or pulses > _LONGEST_MEAN_S * acquisition.prf_hz:
+                return _Heard((earlier + later) / 2, kept, epochs.pop(), pulses, share)
+            pulses *= 4
 
     def _batches(self, pulses: int) -> list[int]:
         """Return the sizes of equal batches that fit in memory and add up to at least `pulses`."""
@@ -255,6 +280,11 @@ class Station:
 
     def __exit__(self, *exception: object) -> None:
         self.radio.close()
+
+
+def _means_of_halves(block: PulseBlock, acquisition: Acquisition) -> list[Complexes]:
+    halves = (block[: len(block) // 2], block[len(block) // 2 :])
+    return [mean for half in halves if (mean := mean_pulse([half], acquisition, len(block))) is not None]
 
 
 def _radio(config: Config, arm: bool) -> Radio:

@@ -163,8 +163,10 @@ def test_a_run_with_spoilt_results_keeps_them_and_fails(tmp_path, cli, scene, ca
 
 @pytest.mark.parametrize("velocity_m_s", [-9, 0])
 def test_rain_on_the_radar_is_no_move(tmp_path, velocity_m_s):
-    """In one pulse it is as strong as the leakage, and it starts at zero range."""
-    rain = {"range_m": [0, 400], "snr_db": 44, "velocity_m_s": velocity_m_s}
-    summary = simulate(tmp_path, {"array": {"positions_m": [0]}, "scene": {"rain": [rain]}}, dwells=60)
+    """In one pulse it is 10 dB over the leakage, and it starts at zero range."""
+    rain = {"range_m": [0, 400], "snr_db": 47, "velocity_m_s": velocity_m_s}
+    summary = simulate(
+        tmp_path, {"array": {"positions_m": [0]}, "scene": {"rain": [rain], "leakage_dbfs": -30}}, dwells=60
+    )
     assert not summary["lost_pulses"] and "error" not in summary
-    assert summary["calibration"]["zero_range"] == pytest.approx(37.3, abs=0.5)
+    assert summary["calibration"]["zero_range"] == pytest.approx(37.3, abs=0.25)
