@@ -104,7 +104,7 @@ class DelayMonitor:
         power, snr_db = abs(pulse.at(channel, start)) ** 2, pulse.snr_db(channel, start)
         # Without the leakage, the first peak is some echo, which is told by its strength.
         if not snr_db >= MIN_SNR_DB - 3 or (power < least and abs(start - was) > self._cell):
-            return math.nan if max(abs(pulse.at(channel, was)) ** 2, unsteady(was)) < least else 0.0
+            return math.nan if max(float(abs(pulse.at(channel, was))) ** 2, unsteady(was)) < least else 0.0
         disturbed = max(unsteady(start), unsteady(was)) / power
         if disturbed > _MOST_DISTURBED:
             return 0.0

@@ -43,9 +43,12 @@ class Unit:
         return known.get(alike[0] if len(alike) == 1 else symbol)
 
 
-_SECONDS: dict[str, Conversion] = {"ns": "1e-9", "us": "1e-6", "µs": "1e-6", "ms": "1e-3"} | {
+_SECONDS: dict[str, Conversion] = {
     name: factor
     for factor, names in (
+        ("1e-9", "ns"),
+        ("1e-6", "us µs"),
+        ("1e-3", "ms"),
         ("1", "sec secs second seconds"),
         ("60", "min mins minute minutes"),
         ("3600", "h hr hrs hour hours"),
@@ -59,11 +62,12 @@ _HERTZ: dict[str, Conversion] = {
     for name in ("Hz", "S/s", "sps", "")
     if prefix + name
 }
-_BYTES: dict[str, Conversion] = {"bytes": "1"} | {
+_BYTES: dict[str, Conversion] = {
     prefix + name: str(base**power)
     for power, prefix in enumerate("kMGT", 1)
     for name, base in (("B", 1000), ("iB", 1024))
 }
+_BYTES["bytes"] = "1"
 _WATTS: dict[str, Conversion] = {
     "uW": "1e-6", "µW": "1e-6", "mW": "1e-3", "kW": "1e3", "MW": "1e6",
     "dBW": lambda level: 10 ** (level / 10), "dBm": lambda level: 10 ** (level / 10 - 3),
