@@ -1,6 +1,6 @@
 """The public names, commands and settings of the checkout in the current folder, as plain values.
 
-To freeze a release's, run in its checkout: PYTHONPATH=. python -P PATH/TO/tests/interface.py > released.json
+To freeze a release's, run in its checkout: PYTHONPATH=. python -P PATH/TO/tests/interface.py > COMMIT.json
 """
 
 import inspect
@@ -17,6 +17,7 @@ from hil.config.root import Config
 
 PACKAGES = (
     "detectors", "dsp", "hil", "hil.console", "hil.pictures", "hil.reprocessing", "recordings", "terrain",
+    "fixedbeam", "fixedbeam.plot", "fixedbeam.stages", "fixedbeam.theory",
 )  # fmt: skip
 
 
@@ -39,7 +40,7 @@ def names():
         module = import_module(package)
         for name in module.__all__:
             value, key = getattr(module, name), f"{package}.{name}"
-            if inspect.isclass(value) and issubclass(value, Exception):
+            if not callable(value) or (inspect.isclass(value) and issubclass(value, Exception)):
                 found[key] = None
                 continue
             found[key] = parameters(value)
@@ -47,7 +48,9 @@ def names():
                 for member in sorted({*dir(value), *getattr(value, "__dataclass_fields__", ())}):
                     own = getattr(value, member, None)
                     if not member.startswith("_"):
-                        found[f"{key}.{member}"] = parameters(own) if inspect.isroutine(own) else None
+                        found[f"{key}.{member}"] = (
+                            parameters(own) if inspect.isroutine(own) and callable(own) else None
+                        )
     return found
 
 

@@ -1,6 +1,6 @@
-"""What release 0.1.0 (commit 995cad8) offered keeps working.
+"""What each release offered keeps working.
 
-released.json is that commit's interface, as tests/interface.py prints it. It is never regenerated.
+A file in released/ is the interface at that commit, as tests/interface.py prints it. None is regenerated.
 """
 
 import contextlib
@@ -25,14 +25,20 @@ from hil.reprocessing import reprocess_to_file
 from tests import interface
 from tests.support import ROOT, start_command
 
-RELEASED = json.loads(Path(__file__).with_name("released.json").read_text())
 FORMATS = ROOT / "tests" / "formats"
 
 
-def test_every_name_takes_the_arguments_that_it_took():
+@pytest.fixture(
+    params=sorted(Path(__file__).with_name("released").glob("*.json")), ids=lambda path: path.stem
+)
+def released(request):
+    return json.loads(request.param.read_text())
+
+
+def test_every_name_takes_the_arguments_that_it_took(released):
     now = interface.names()
-    assert RELEASED["names"].keys() <= now.keys()
-    for name, then in RELEASED["names"].items():
+    assert released["names"].keys() <= now.keys()
+    for name, then in released["names"].items():
         if then is None:
             continue
         present = {parameter.split()[0]: (place, parameter) for place, parameter in enumerate(now[name])}
@@ -46,9 +52,9 @@ def test_every_name_takes_the_arguments_that_it_took():
         assert not any(parameter.endswith(" required") for parameter in added), name
 
 
-def test_every_command_takes_the_arguments_and_flags_that_it_took():
+def test_every_command_takes_the_arguments_and_flags_that_it_took(released):
     now = interface.commands()
-    for command, then in RELEASED["commands"].items():
+    for command, then in released["commands"].items():
         for name, old in then.items():
             new = now[command][name]
             assert new["switch"] == old["switch"], (command, name)
@@ -57,14 +63,21 @@ def test_every_command_takes_the_arguments_and_flags_that_it_took():
         assert not any(facts["required"] for name, facts in now[command].items() if name not in then), command
 
 
-def test_every_setting_is_there_with_its_choices(tmp_path):
+def test_every_setting_is_there_with_its_choices(released, tmp_path):
     now = interface.settings()
-    for key, choices in RELEASED["settings"].items():
+    for key, choices in released["settings"].items():
         assert set(choices) <= set(now[key]), key
-    (tmp_path / "radar.toml").write_text(tomli_w.dumps(RELEASED["defaults"]))
+    (tmp_path / "radar.toml").write_text(tomli_w.dumps(released["defaults"]))
     read = load_config(tmp_path / "radar.toml").as_table()
-    for section, values in RELEASED["defaults"].items():
-        assert {key: read[section][key] for key in values} == values
+    for section, values in released["defaults"].items():
+        assert holds(read[section], values), section
+
+
+def holds(now, then):
+    """Whether every value of a table, and of the tables in its lists, is still there."""
+    if isinstance(then, dict):
+        return all(holds(now[key], value) for key, value in then.items())
+    return len(now) == len(then) and all(map(holds, now, then)) if isinstance(then, list) else now == then
 
 
 def test_the_installed_script_and_the_module_start_without_the_heavy_libraries():
