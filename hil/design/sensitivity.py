@@ -124,7 +124,7 @@ def needed_snr_db(config: Config, detector: Detector | None) -> float | None:
     for _ in range(_HALVINGS):
         middle = (low + high) / 2
         low, high = (middle, high) if pd(middle) < config.design.pd else (low, middle)
-    return high
+    return float(high)
 
 
 def _pd_of(config: Config, detector: Detector | None) -> Callable[[float], float]:

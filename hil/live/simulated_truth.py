@@ -37,7 +37,7 @@ class RainMap:
         parts = [weather.at(ranges, azimuths)[:2] for weather in echoes.weathers().values()]
         for cell in config.scene.rain:
             if cell.dbz is not None and cell.start_s <= time_s < (cell.end_s or np.inf):
-                inside = _between(ranges, cell.range_m) & _between(azimuths, cell.azimuth_deg)
+                inside = _between(ranges, cell.range_m) * _between(azimuths, cell.azimuth_deg)
                 parts.append((inside * 10 ** (cell.dbz / 10), np.full(ranges.shape, cell.velocity_m_s)))
         z = sum((own for own, _ in parts), np.zeros(ranges.shape))
         moment = sum((own * velocity for own, velocity in parts), np.zeros(ranges.shape))
@@ -53,7 +53,10 @@ class RainMap:
         response = compressed_pulse(config, rate_hz).response
         lags_m = (np.arange(len(response)) - len(response) // 2) * SPEED_OF_LIGHT_M_S / (2 * rate_hz)
         gates = np.interp(self.range_m[:, None] - range_m, lags_m, response, left=0, right=0)
-        beams, gates = _mean(beams, beams.sum(axis=1, keepdims=True)), _mean(gates, gates.sum(axis=0))
+        beams, gates = (
+            np.asarray(_mean(own, own.sum(axis=axis, keepdims=True)), float)
+            for own, axis in ((beams, 1), (gates, 0))
+        )
         z = beams @ self.z @ gates
         return type(self)(looks_deg, range_m, z, _mean(beams @ (self.z * self.velocity_m_s) @ gates, z))
 

@@ -44,14 +44,14 @@ def draw_comparison(products_path: Path, out: Path) -> None:
     time_s = dwell.dwell_index * config.processing.pulses_per_dwell / header.prf_hz
     truth = RainMap.of_scene(config, SceneEchoes(config), _BEYOND * header.range_m[-1], time_s)
     smoothed = truth.smoothed(config, header.azimuth_deg, header.range_m)
-    high = 5 * np.ceil(max(np.nanmax(decibels(smoothed.z), initial=0), 30) / 5 + 1)
+    high = 5 * np.ceil(float(np.nanmax(decibels(smoothed.z), initial=30)) / 5 + 1)
     scene = f"the scan {config.scene.scan_file.name}" if config.scene.scan_file else "made-up weather"
 
     with picture(out, f"Simulated: what this radar would make of {scene}", (14.5, 6.8)) as figure:
         panels = figure.subplots(2, 4)
         for axes in panels.flat[:-1]:
             _draw_frame(axes, header)
-        columns = [
+        columns: list[tuple[str, Floats, Floats, Any, Any]] = [
             ("The truth", *_shown(truth, high - _SPAN_DB)),
             ("The truth, smoothed by beam and pulse", *_shown(smoothed, high - _SPAN_DB)),
             (
