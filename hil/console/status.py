@@ -72,16 +72,10 @@ def live_status(
         styled(f"{clock_text(time.time())}Z ", bold=True),
     ]
     capture = [styled(status.capture.name, DIM)] if status.capture and status.recording else []
-    state = [
-        _transmitter(status),
-        simulated_mark(status.simulated),
-        _recorder(status, record),
-        disk,
-        capture,
-    ]
+    state = [_transmitter(status), _recorder(status, record), disk, capture]
     first = spread(packed(state, width - width_of(clock) - 1), clock, width)
     locks = [
-        _lock("radio", status.lo_locked, "sim" if status.simulated else "–"),
+        simulated_mark(status.simulated) or _lock("radio", status.lo_locked),
         _lock("clock", status.clock_locked),
         _lock("GPS", status.gps_locked),
         _calibration(status, drift_limit_deg),
@@ -106,10 +100,10 @@ def _recorder(status: Status, wanted: bool) -> Line:
     return [badge("● REC", GOOD) if recording else styled("○ not recording", DIM)]
 
 
-def _lock(name: str, locked: bool | None, absent: str = "–") -> Line:
+def _lock(name: str, locked: bool | None) -> Line:
     if locked is False:
         return [badge(f"{name} NO LOCK", BAD)]
-    return reading(name, "lock", GOOD) if locked else reading(name, absent)
+    return reading(name, "lock", GOOD) if locked else reading(name, "–")
 
 
 def _calibration(status: Status, limit_deg: float) -> Line:

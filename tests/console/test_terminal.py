@@ -69,6 +69,11 @@ def running(folder, *tables, program=""):
         yield terminal
 
 
+def files_are_closed(folder):
+    with Capture(folder / "capture.h5") as capture, Products(folder / "live.h5") as products:
+        return capture.closed and products.closed
+
+
 def events_of_whole_files(folder):
     with Capture(folder / "capture.h5") as capture, Products(folder / "live.h5") as products:
         assert capture.closed
@@ -119,7 +124,7 @@ def test_on_a_stalled_link_keys_still_act_and_a_signal_closes_the_files(tmp_path
         terminal.type(b"23456" * 20 + b"x")
         wait_until(lambda: "stopped the transmitter" in log.read_text())
         terminal.process.send_signal(signal.SIGTERM)
-        wait_until((tmp_path / "live.h5").exists)
+        wait_until(lambda: files_are_closed(tmp_path))
         events_of_whole_files(tmp_path)
         termios.tcflow(terminal.slave, termios.TCOON)
         assert terminal.ends()[0] == 0
