@@ -14,6 +14,7 @@ from dsp.units import SPEED_OF_LIGHT_M_S
 
 FEW_SCATTERERS = 32
 _EDGE_SAMPLES = 24  # for the ringing of a pulse that falls between samples
+_FADE = np.sin(np.pi / 2 * (np.arange(_EDGE_SAMPLES) + 0.5) / _EDGE_SAMPLES).astype(np.float32) ** 2
 _OVERSAMPLING = 8
 MOST_TRIPS = 16
 
@@ -119,7 +120,17 @@ class Link:
         if length not in self._spectra:
             self._spectra[length] = scipy.fft.fft(self.waveform, length)
         echoes = scipy.fft.ifft(spectra * self._spectra[length], overwrite_x=True)
-        return np.asarray(echoes[:, :count], dtype=np.complex64)
+        return faded(np.asarray(echoes[:, :count], dtype=np.complex64))
+
+
+def faded(echoes: Complexes) -> Complexes:
+    """Fade out the ringing at both ends of an extent, (..., sample), in place.
+
+    It rings at half the sample rate, which the filter rejects. Cut off, it would compress to a false echo.
+    """
+    echoes[..., :_EDGE_SAMPLES] *= _FADE
+    echoes[..., -_EDGE_SAMPLES:] *= _FADE[::-1]
+    return echoes
 
 
 def phasors(turns: Floats) -> Complexes:

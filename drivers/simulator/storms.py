@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.fft
 
-from drivers.simulator.link import Link, add_within, phasors
+from drivers.simulator.link import Link, add_within, faded, phasors
 from drivers.simulator.populations import fall_off, heard_part_m
 from drivers.simulator.scene import Scene, Storm
 from dsp.arrays import Complexes, Floats, Integers
@@ -96,4 +96,4 @@ class StormEcho:
             late = link.delay_samples[channel] - math.floor(link.delay_samples[0])
             spectra *= (pulse * np.exp(-2j * np.pi * cycles * late) * self._lines).astype(np.complex64)
             echoes[channel] = scipy.fft.ifft2(spectra, overwrite_x=True) * self._window
-        return echoes
+        return faded(echoes[..., : self._extent.stop - self._extent.start])

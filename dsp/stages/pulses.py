@@ -136,7 +136,7 @@ def compress(
     zero_range: float = 0.0,
     min_range_m: float = 0.0,
     max_range_m: float | None = None,
-    taper: Taper = "auto",
+    taper: Taper = "hamming",
     filter: CompressedPulse | None = None,
 ) -> tuple[Floats, Complexes]:
     """Correlate each pulse with the waveform's filter, so that every echo becomes a peak at its range.
@@ -156,8 +156,8 @@ def compress(
     max_range_m
         The farthest range to keep. By default it is that of the last echo received whole.
     taper
-        The weighting that lowers the range sidelobes, as `processing.taper`. "none" is the matched filter,
-        and "auto" is "hamming" unless the waveform is a non-linear chirp.
+        The weighting that lowers the range sidelobes, as `processing.taper`. "none" is the matched filter.
+        Give "auto" or "none" for a non-linear chirp, whose spectrum is tapered already.
     filter
         A `mismatched_filter` of the waveform, in place of the tapered matched one.
 

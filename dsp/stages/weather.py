@@ -28,7 +28,7 @@ def reflectivity_dbz(
     elevation_beamwidth_deg: float | None = None,
     positions_m: ArrayLike | None = None,
     looks_deg: ArrayLike | None = None,
-    taper: Taper = "auto",
+    taper: Taper = "hamming",
     filter: CompressedPulse | None = None,
     dielectric_factor: float = 0.93,
 ) -> Floats:

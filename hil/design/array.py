@@ -99,6 +99,7 @@ def plan_array(config: Config) -> ArrayPlan:
     detector = None if config.detector_kind(antennas) == "doppler" else _sound_detector(config, geometry)
     budget = link_budget(config, detector) if config.link else None
     looks = len(config.processing.looks_deg or geometry.default_looks_deg())
+    stream_bytes_s = antennas * rate_hz * _SAMPLE_BYTES
     return ArrayPlan(
         antennas=antennas,
         baseline_m=geometry.baseline_m,
@@ -112,11 +113,8 @@ def plan_array(config: Config) -> ArrayPlan:
         unambiguous_velocity_m_s=geometry.wavelength_m * waveform.prf_hz / 4,
         dwell_s=config.processing.pulses_per_dwell / waveform.prf_hz,
         longest_dwell_s=longest_dwell_s(config, geometry),
-        stream_bytes_s=antennas * rate_hz * _SAMPLE_BYTES,
-        recording_bytes_s=antennas
-        * config.kept_samples(config.radio.sample_rate_hz)
-        * waveform.prf_hz
-        * _SAMPLE_BYTES,
+        stream_bytes_s=stream_bytes_s,
+        recording_bytes_s=stream_bytes_s * config.kept_samples(rate_hz) / config.interval_samples(rate_hz),
         products_bytes_s=products_bytes_s(config, looks, _range_bins(config), antennas),
         pairs=_pairs(config, geometry),
         detector=detector.kind if detector else "doppler",
@@ -127,9 +125,9 @@ def plan_array(config: Config) -> ArrayPlan:
 
 
 def _range_bins(config: Config) -> int:
-    """Return about how many range bins a run keeps: they are whole samples apart, and no wider than δ."""
+    """Return about how many range bins a run keeps: they are whole samples apart, and at least two to δ."""
     rate_hz, (near_m, far_m) = config.radio.sample_rate_hz, received_m(config)
-    stride = max(int(rate_hz / config.waveform.bandwidth_hz), 1)
+    stride = max(int(rate_hz / config.waveform.bandwidth_hz / 2), 1)
     return math.ceil((far_m - near_m) / (stride * range_resolution_m(rate_hz))) + 1
 
 

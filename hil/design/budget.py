@@ -8,16 +8,21 @@ import numpy as np
 
 from detectors import Detector
 from dsp.arrays import Floats
-from dsp.link import directivity
+from dsp.errors import InputError
 from dsp.units import SPEED_OF_LIGHT_M_S, range_resolution_m
 from hil.config.root import Config
 from hil.design.sensitivity import Sensitivity, needed_snr_db, sensitivities
-from hil.design.suggestion import Suggestion, suggest, wanted_dbz
-from hil.processing.link import CONSTANT_ERROR_DB, leakage_over_noise_db, link_of, radar_equation
+from hil.design.suggestion import Suggestion, duty_cycle, suggest, wanted_dbz
+from hil.processing.link import (
+    CONSTANT_ERROR_DB,
+    gain_warning,
+    leakage_over_noise_db,
+    link_of,
+    radar_equation,
+)
 from hil.processing.model import antenna_pattern
 
 _ROUND_STEPS = (1, 2, 3, 5, 7)
-_MOST_GAIN_OVER_DB, _MOST_GAIN_UNDER_DB = 1.5, 6.0  # of an antenna's, against its Gaussian beam's
 _NEAREST_CELLS = 2
 
 
@@ -45,6 +50,8 @@ class Budget:
     leakage: Leakage
     suggestion: Suggestion | None
     radar_constant_error_db: float
+    below_horizon_db: float
+    """What the part of the beam that points into the ground would take. The sensitivity leaves it out."""
 
 
 def link_budget(config: Config, detector: Detector | None) -> Budget:
@@ -62,11 +69,19 @@ def link_budget(config: Config, detector: Detector | None) -> Budget:
         leakage,
         None if enough and _within_duty(config) else suggest(config),
         CONSTANT_ERROR_DB,
+        _below_horizon_db(config),
     )
 
 
+def _below_horizon_db(config: Config) -> float:
+    """Return the loss of a Gaussian beam, counted both ways, whose lower part finds no rain."""
+    sigma_deg = antenna_pattern(config, "elevation").beamwidth_deg / (4 * math.sqrt(math.log(2)))
+    above = math.erfc(-config.array.elevation_deg / sigma_deg / math.sqrt(2)) / 2
+    return -10 * math.log10(max(above, 1e-10))
+
+
 def _within_duty(config: Config) -> bool:
-    return config.waveform.pulse_width_s * config.waveform.prf_hz <= config.safety.max_duty_cycle * (1 + 1e-6)
+    return duty_cycle(config) <= config.safety.max_duty_cycle * (1 + 1e-6)
 
 
 def _leakage(config: Config) -> Leakage:
@@ -92,16 +107,23 @@ def blind_range_m(config: Config) -> float:
 
 def received_m(config: Config) -> tuple[float, float]:
     """Return the nearest and the farthest range that the radar measures."""
-    waveform, processing = config.waveform, config.processing
+    waveform, processing, rate_hz = config.waveform, config.processing, config.radio.sample_rate_hz
     pulse_m = SPEED_OF_LIGHT_M_S * waveform.pulse_width_s / 2
     near_m = max(blind_range_m(config), processing.min_range_m or 0)
-    far_m = min(SPEED_OF_LIGHT_M_S / (2 * waveform.prf_hz) - pulse_m, processing.max_range_m or math.inf)
+    record_m = config.kept_samples(rate_hz) * range_resolution_m(rate_hz)
+    far_m = min(record_m - pulse_m, processing.max_range_m or math.inf)
     return near_m, max(far_m, near_m)
 
 
 def _ranges_m(config: Config) -> Floats:
     """Return both ends of what is received, the wanted range, and round numbers between."""
     near_m, far_m = received_m(config)
+    if far_m == near_m:
+        raise InputError(
+            f"No range is measured: the nearest would be {near_m:,.0f} m, and the record or "
+            "processing.max_range_m ends before that. Shorten waveform.pulse_width_s, lower "
+            "processing.min_range_m, or let the record reach farther."
+        )
     round_m = np.outer(10.0 ** np.arange(7), _ROUND_STEPS).ravel()
     ranges_m = np.array([near_m, far_m, config.design.target_range_m])
     ranges_m = np.append(ranges_m, round_m[(round_m > 1.1 * near_m) & (round_m < far_m / 1.1)])
@@ -111,17 +133,11 @@ def _ranges_m(config: Config) -> Floats:
 def budget_warnings(config: Config, budget: Budget) -> Iterator[str]:
     """Yield what makes the budget doubtful, or the radar unsafe."""
     link, leakage = link_of(config, "The link budget"), budget.leakage
-    widths_deg = [antenna_pattern(config, cut).beamwidth_deg for cut in ("azimuth", "elevation")]
-    ideal_dbi = 10 * math.log10(directivity(*widths_deg))
-    if not -_MOST_GAIN_UNDER_DB <= link.antenna_gain_dbi - ideal_dbi <= _MOST_GAIN_OVER_DB:
-        yield (
-            f"A beam of {widths_deg[0]:.3g}° by {widths_deg[1]:.3g}° has about {ideal_dbi:.0f} dBi, not "
-            f"{link.antenna_gain_dbi:g}, so the sensitivity and every dBZ are wrong. Take "
-            "array.beamwidth_deg and array.elevation_beamwidth_deg from the antenna's data sheet."
-        )
+    if warning := gain_warning(config):
+        yield warning
     if not _within_duty(config):
         yield (
-            f"The duty cycle is {config.waveform.pulse_width_s * config.waveform.prf_hz:.3g}, over "
+            f"The duty cycle is {duty_cycle(config):.4g}, over "
             f"safety.max_duty_cycle = {config.safety.max_duty_cycle:g}, so a radio would not transmit."
         )
     if leakage.power_dbm is not None and leakage.power_dbm > link.max_input_dbm:

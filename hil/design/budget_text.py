@@ -1,5 +1,6 @@
 """A link budget as tables and plain words."""
 
+import json
 from collections.abc import Iterator
 
 from dsp.units import range_resolution_m
@@ -8,9 +9,9 @@ from hil.design.budget import Budget
 from hil.design.sensitivity import Sensitivity
 from hil.design.suggestion import Suggestion, wanted_dbz
 from hil.exchange.tables import table_lines
-from hil.processing.link import link_of
+from hil.processing.link import gain_warning, link_of, link_parts
 
-_NOTABLE_COST_DB = 0.05
+_NOTABLE_COST_DB, _NOTABLE_TILT_DB = 0.05, 0.5
 _HEAVIEST_MM_H = 300.0
 
 
@@ -23,11 +24,7 @@ def planned_rain(config: Config) -> str:
 def budget_lines(config: Config, budget: Budget, detector: str) -> Iterator[str]:
     """Yield the parts, the sensitivity against range, and the leakage."""
     link = link_of(config, "The link budget")
-    yield (
-        f"\nThe link: {link.tx_power_w:g} W peak and {budget.mean_power_w:.3g} W mean, "
-        f"{link.antenna_gain_dbi:g} dBi, noise figure {link.noise_figure_db:g} dB, "
-        f"losses {link.losses_db:g} dB."
-    )
+    yield f"\nThe link: {link.tx_power_w:g} W peak and {budget.mean_power_w:.3g} W mean, {link_parts(link)}."
     yield (
         f"The weakest {planned_rain(config).removeprefix('a ')} that {detector} finds in "
         f"{config.design.pd:.0%} of dwells, to about ±{budget.radar_constant_error_db:.0f} dB:"
@@ -36,7 +33,20 @@ def budget_lines(config: Config, budget: Budget, detector: str) -> Iterator[str]
     headings = ["range (m)", "weakest (dBZ)", "weakest (mm/h)", "as strong as one pulse's noise (dBZ)"]
     headings += ["lost to leakage (dB)"] * costly
     yield from table_lines((_row(row)[: len(headings)] for row in budget.sensitivity), headings, left=())
+    yield from _left_out(config, budget)
     yield from _leakage_lines(config, budget)
+
+
+def _left_out(config: Config, budget: Budget) -> Iterator[str]:
+    """Yield the losses that this radar has, and that the table does not count."""
+    if budget.below_horizon_db >= _NOTABLE_TILT_DB:
+        yield (
+            f"Add {budget.below_horizon_db:.1f} dB for the part of the beam that points into the ground, or "
+            "raise array.elevation_deg."
+        )
+    pulse_m = range_resolution_m(1 / config.waveform.pulse_width_s)
+    if budget.leakage.power_dbm is None and budget.sensitivity[0].range_m < 0.999 * pulse_m:
+        yield f"Ranges under {pulse_m:,.0f} m lie inside the pulse, where the leakage will cost more."
 
 
 def _row(row: Sensitivity) -> list[str]:
@@ -75,6 +85,8 @@ def budget_verdict(config: Config, budget: Budget) -> Iterator[str]:
     """Yield whether the wanted rain is found, and what would find it."""
     design, wanted = config.design, budget.wanted
     rain = f"{design.rain_mm_h:g} mm/h ({wanted_dbz(config):.0f} dBZ) at {design.target_range_m:,.0f} m"
+    if gain_warning(config):
+        yield "No antenna has this gain and this beam, so these figures are wrong: see the warnings."
     if wanted is None:
         yield f"It does not find {rain}, which lies outside the ranges that it measures."
     elif wanted.min_dbz is None:
@@ -89,7 +101,7 @@ def budget_verdict(config: Config, budget: Budget) -> Iterator[str]:
 
 def _suggested(config: Config, suggestion: Suggestion) -> str:
     cell_m = range_resolution_m(suggestion.settings["waveform.bandwidth_hz"])
-    how = f"cells of {cell_m:.3g} m and dwells of {suggestion.dwell_s:g} s"
+    how = f"cells of {cell_m:.3g} m and dwells of {suggestion.dwell_s:.3g} s"
     limit = f"a duty cycle of {config.safety.max_duty_cycle:g}"
     if not suggestion.short_db:
         return f"Within {limit}, the settings below find it, with {how}."
@@ -104,4 +116,4 @@ def suggestion_lines(suggestion: Suggestion) -> Iterator[str]:
     """Yield the suggested settings, as they are written in a configuration."""
     yield "\nSuggested settings, for the file or for --set:"
     for key, value in suggestion.settings.items():
-        yield f"  {key}={value:.10g}" if isinstance(value, float) else f"  {key}={value}"
+        yield f"  {key}={value:.10g}" if isinstance(value, float) else f"  {key}={json.dumps(value)}"

@@ -3,9 +3,12 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.optimize import brentq
+from scipy.special import ndtri
 
 from detectors import Detector
 from detectors.table import fewest_cell_pulses
@@ -28,7 +31,8 @@ from hil.processing.model import (
 )
 
 _WEAKEST_SNR_DB, _STRONGEST_SNR_DB = -50.0, 30.0
-_HALVINGS = 7
+_STEP_DB, _WITHIN_DB = 4.0, 0.05
+_SUREST = 1e-12
 
 
 @dataclass(frozen=True)
@@ -111,20 +115,21 @@ def needed_snr_db(config: Config, detector: Detector | None) -> float | None:
 
     `detector` is one of the papers', or None for `doppler`. The result is None if no SNR is enough.
     """
-    pd = _pd_of(config, detector)
-    low, high = _WEAKEST_SNR_DB, _STRONGEST_SNR_DB
+    pd, wanted = _pd_of(config, detector), ndtri(config.design.pd)
+
+    @cache
+    def excess(snr_db: float) -> float:  # in the normal law's quantiles, the PD rises almost straight
+        return float(ndtri(np.clip(pd(snr_db), _SUREST, 1 - _SUREST)) - wanted)
+
     # A strong echo is worth fewer independent pulses, so the papers' PD may fall again: seek from below.
-    for top in np.arange(low + 20, high + 1, 5.0).tolist():
-        if pd(top) >= config.design.pd:
-            high = top
-            break
-        low = top
-    else:
-        return None
-    for _ in range(_HALVINGS):
-        middle = (low + high) / 2
-        low, high = (middle, high) if pd(middle) < config.design.pd else (low, middle)
-    return float(high)
+    high = -5 * math.log10(config.processing.pulses_per_dwell)
+    while excess(high) < 0:
+        if (high := high + _STEP_DB) > _STRONGEST_SNR_DB:
+            return None
+    while excess(high - _STEP_DB) >= 0:
+        if (high := high - _STEP_DB) < _WEAKEST_SNR_DB:
+            return high
+    return float(brentq(excess, high - _STEP_DB, high, xtol=_WITHIN_DB))
 
 
 def _pd_of(config: Config, detector: Detector | None) -> Callable[[float], float]:

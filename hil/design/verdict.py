@@ -134,6 +134,7 @@ def _pair_table(config: Config, plan: ArrayPlan) -> Iterator[str]:
         "ρ without noise",
         "as published",
     )
+    spacings = {f"{pair.baseline_m:.4g}": pair for pair in reversed(plan.pairs)}.values()
     rows = (
         (
             "{}–{}".format(*pair.antennas),
@@ -141,8 +142,11 @@ def _pair_table(config: Config, plan: ArrayPlan) -> Iterator[str]:
             *map(_rho, (pair.rho, pair.rho_without_noise, pair.rho_paper)),
         )
         for pair in plan.pairs
+        if pair in spacings
     )
     yield from table_lines(rows, headings)
+    if len(spacings) < len(plan.pairs):
+        yield "The other pairs are as far apart as one of these."
 
 
 def _prospect_table(config: Config, plan: ArrayPlan) -> Iterator[str]:
