@@ -58,9 +58,15 @@ def whole_file(path: Path) -> Iterator[Path]:
         partial.unlink(missing_ok=True)
 
 
+def partial_files(path: Path) -> list[Path]:
+    """Return the hidden files that writers of `path` are working on, or have left behind."""
+    found = path.parent.glob(f".partial-*-{glob.escape(path.name)}")
+    return [partial for partial in found if partial.name.split("-", 2)[2] == path.name]
+
+
 def _remove_orphans(path: Path) -> None:
     """Delete what killed writers of `path` left behind a while ago."""
-    for orphan in path.parent.glob(f".partial-*-{glob.escape(path.name)}"):
+    for orphan in partial_files(path):
         with suppress(OSError):
             if time.time() - orphan.stat().st_mtime > _ORPHAN_AGE_S:
                 orphan.unlink()

@@ -9,7 +9,7 @@ from dsp.pulses import Acquisition, PulseBlock
 from hil.config.recording import RecordingSection
 from recordings.captures.budget import Budget
 from recordings.captures.format import CaptureHeader
-from recordings.captures.parts import dated_path, is_dated, part_path
+from recordings.captures.parts import dated_path, free_part, is_dated, part_path
 from recordings.captures.writer import CaptureWriter, overhead_bytes
 from recordings.events import STATE_KINDS, Event
 
@@ -111,6 +111,5 @@ class CaptureSeries:
     def _next_path(self, acquisition: Acquisition, pulse: int) -> Path:
         if is_dated(self._name):
             return dated_path(self._name, acquisition.utc_s(pulse))
-        while self._part and part_path(self._name, self._part).exists():  # only the first name was claimed
-            self._part += 1
+        self._part = free_part(self._name, self._part)
         return part_path(self._name, self._part)

@@ -26,6 +26,18 @@ def loss_remedy(lost: Counter[str]) -> str:
     return f"The commonest cause is: {cause}. {_REMEDIES.get(cause, _SLOW_LINK)}"
 
 
+def by_cause(lost_pulses: int, own: Counter[str], radio: RadioStatus, before: RadioStatus) -> dict[str, int]:
+    """Return the causes of a run's lost pulses: its `own`, and the radio's since `before`.
+
+    The radio also counts the part of a gap that lies beyond the run's end. Its commonest cause sheds it.
+    """
+    of_radio = Counter(radio.lost_pulses) - Counter(before.lost_pulses)
+    causes: Counter[str] = Counter()
+    for cause, count in [*own.items(), *reversed(of_radio.most_common())]:
+        causes[cause] += min(count, lost_pulses - causes.total())
+    return dict(+causes)
+
+
 def most_lost(router: Router, radio: RadioStatus, before: RadioStatus) -> str | None:
     """Return the fault of a run that has lost most of its pulses; `before` is the radio at its pulse 0."""
     lost = Counter(radio.lost_pulses) - Counter(before.lost_pulses) + router.lost.copy()

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from dsp.errors import InputError
 from hil.config.kept_files import files_to_keep
 from hil.live.capture_series import check_budget
 from hil.live.gate import Gate
@@ -33,7 +34,8 @@ _UNASKED_CAPTURE = Path("capture-{utc}.h5")
 class Request:
     """A run's limits and output files. Without `dwells` or `duration_s` it goes on until it is stopped.
 
-    With `replace`, all parts of an earlier run of the same names are deleted when the first pulse comes.
+    With `replace`, all parts of an earlier run of the same names are deleted when the first pulse comes,
+    and a budget may be far below what the station holds.
     """
 
     arm: bool = False
@@ -81,14 +83,24 @@ class Outputs:
             watched_bins(settings, layout.bins.range_m)
         if settings.budget_bytes:
             check_budget(settings.budget_bytes, self._capture, self._dwell)
-            self.budget = Budget(record.parent, self._config.site.name, settings.budget_bytes)
-            room = free_bytes(record) + self.budget.closed_bytes - settings.min_free_bytes
-            if room < settings.budget_bytes:
-                log.warning(
-                    "The disk will be full before the budget deletes anything. Lower recording.budget_bytes "
-                    "below %.3g, less what the products will take.",
-                    max(room, 0),
-                )
+            self._take_up_budget(record, settings.budget_bytes)
+
+    def _take_up_budget(self, record: Path, limit_bytes: int) -> None:
+        config = self._config
+        self.budget = Budget(record.parent, config.site.name, limit_bytes, simulated=self._station.simulated)
+        held = self.budget.closed_bytes
+        if held > 2 * limit_bytes and not self._request.replace:  # a slip such as 200e6 for 200e9
+            raise InputError(
+                f"This station has {held:,} bytes of captures in {record.parent}, and recording.budget_bytes "
+                f"= {limit_bytes:,} would delete most of them. Raise it, or record into another folder. If "
+                "they are to go, run once with --force."
+            )
+        if (room := free_bytes(record) + held - config.recording.min_free_bytes) < limit_bytes:
+            log.warning(
+                "The disk will be full before the budget deletes anything. Lower recording.budget_bytes "
+                "below %.3g, less what the products will take.",
+                max(room, 0),
+            )
 
     def release(self) -> None:
         """Leave the budget to the next run."""

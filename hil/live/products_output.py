@@ -13,7 +13,7 @@ from pathlib import Path
 from hil.config.root import Config
 from hil.processing.header import reducer
 from hil.processing.site import located
-from recordings.captures.parts import part_path
+from recordings.captures.parts import free_part, part_path
 from recordings.events import STATE_KINDS, Event
 from recordings.output import whole_file
 from recordings.products.format import DWELL_FIELDS, Dwell, ProductsHeader, warnings_of
@@ -39,6 +39,7 @@ class ProductsOutput:
         self._path, self._header, self._settings = path, header, config.products
         self._reducer = reducer(header, config)
         self._writer: ProductsWriter | None = None
+        self._part = 0
         self._state: dict[str, Event] = {}
         self._warnings: dict[str, Event] = {}
         self._echoes: set[str] = set()
@@ -137,19 +138,19 @@ class ProductsOutput:
     def _begin(self, row: Dwell | None) -> None:
         """Create the next file with its first dwell. It gets its name only once it can be opened."""
         self._require_room()
-        path = part_path(self._path, len(self.files))
+        self._part = free_part(self._path, self._part)
+        path = part_path(self._path, self._part)
         events = [*self._state.values(), *self._warnings.values(), *self._waiting]
         with whole_file(path) as partial:
-            self._writer = writer = ProductsWriter(partial, self._header, growing=True)
+            self._writer = writer = ProductsWriter(partial, self._header, growing=True, part=self._part)
             writer.add_events(sorted(events, key=lambda event: event.pulse))
             if row:
                 writer.declare(name for name in DWELL_FIELDS if getattr(row, name) is not None)
-                if row.statistic is not None:
-                    writer.declare(["clutter_db"])  # the operator may switch the filter on
                 writer.write(row)
                 self._start_s = row.time - row.duration_s / 2
             writer.flush()
         self.files.append(path)
+        self._part += 1
         self._waiting.clear()
         self._syncer.submit(_force, os.open(path.parent, os.O_RDONLY), path)  # its name, too, must last
         if self.failure:

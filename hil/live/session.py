@@ -3,7 +3,7 @@
 import logging
 import threading
 import time
-from collections import Counter, deque
+from collections import deque
 from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import asdict, replace
@@ -15,6 +15,7 @@ from hil.config.root import Config
 from hil.live.acquirer import Acquirer
 from hil.live.hardware import open_gps
 from hil.live.journal import Journal
+from hil.live.losses import by_cause
 from hil.live.outputs import Outputs, Request
 from hil.live.station import Station
 from hil.live.status import Status
@@ -162,15 +163,15 @@ class Session:
         router, recorder, processor = self._outputs.router, self._outputs.recorder, self._outputs.processor
         if not (router and recorder and processor):
             return status
-        lost = Counter(radio.lost_pulses) - Counter(acquirer.radio_before.lost_pulses) + router.lost.copy()
+        lost_pulses = router.lost_pulses
         return replace(
             status,
             elapsed_s=router.next_pulse / self._acquisition.prf_hz,
             dwells=processor.totals.dwells,
             detections=processor.totals.detections,
             pulses=router.pulses,
-            lost_pulses=router.lost_pulses,
-            lost_by_cause=dict(lost) if router.lost_pulses else {},
+            lost_pulses=lost_pulses,
+            lost_by_cause=by_cause(lost_pulses, router.lost.copy(), radio, acquirer.radio_before),
             unsent_pulses=router.unsent_pulses,
             unprocessed_pulses=router.unprocessed_pulses,
             late_bursts=radio.late_bursts - acquirer.radio_before.late_bursts,

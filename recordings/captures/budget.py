@@ -1,10 +1,10 @@
 """A limit on the size of a station's captures, which deletes the oldest and outlives a restart."""
 
 import contextlib
-import glob
 import hashlib
 import json
 import logging
+import stat
 import sys
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -12,7 +12,7 @@ from pathlib import Path
 from dsp.errors import InputError
 from recordings.captures.format import CaptureHeader
 from recordings.captures.reader import stated_part
-from recordings.output import whole_file
+from recordings.output import partial_files, whole_file
 
 log = logging.getLogger("fixedbeam")
 
@@ -32,11 +32,15 @@ class Budget:
     that of writing, which a wrong clock cannot upset.
     """
 
-    def __init__(self, folder: Path, station: str, limit_bytes: int) -> None:
-        """Take up the list of the station of this name. Only one run may hold it, until `close`."""
+    def __init__(self, folder: Path, station: str, limit_bytes: int, *, simulated: bool = False) -> None:
+        """Take up the list of the station of this name. Only one run may hold it, until `close`.
+
+        A simulation of the station has a list of its own, so that a trial never pushes out measurements.
+        """
         self.limit_bytes, self.deleted = limit_bytes, 0
         self._folder = folder
-        self._list = folder / f".budget-{hashlib.sha256(station.encode()).hexdigest()[:12]}.json"
+        key = hashlib.sha256(station.encode()).hexdigest()[:12] + "-simulated" * simulated
+        self._list = folder / f".budget-{key}.json"
         self._lock = self._list.with_suffix(".lock").open("a")
         try:
             self._hold_lock()
@@ -45,7 +49,7 @@ class Budget:
             self.close()
             raise
         for entry in self._entries[-1:]:  # a kill may have come before the newest had its name
-            for partial in folder.glob(f".partial-*-{glob.escape(entry.name)}"):
+            for partial in partial_files(folder / entry.name):
                 partial.unlink(missing_ok=True)
         self._sizes: dict[_Entry, int] = {}
         self.closed_bytes = 0
@@ -61,8 +65,7 @@ class Budget:
         self._entries = [entry for entry in self._entries if entry.name != path.name]
         self._measure()
         self._entries = [*self._sizes, _Entry(path.name, header.run_id, header.part)]
-        with whole_file(self._list) as partial:
-            partial.write_text(json.dumps(list(map(asdict, self._entries))), encoding="utf-8")
+        self._write()
 
     def make_room(self, open_bytes: int) -> None:
         """Delete the oldest captures until one of `open_bytes` fits beside the rest."""
@@ -71,23 +74,37 @@ class Budget:
         self._measure(list(self._sizes))  # the user may have taken some away
         while self._sizes and self.closed_bytes + open_bytes > self.limit_bytes:
             entry = next(iter(self._sizes))
-            path = self._folder / entry.name
-            if stated_part(path) == (entry.run_id, entry.part):
-                path.unlink(missing_ok=True)
-                self.deleted += 1
-                log.info("Deleted %s, to stay within recording.budget_bytes.", path)
-            else:
-                log.warning("%s is damaged or was replaced, so the budget leaves it alone.", path)
+            self._delete(entry)
             self.closed_bytes -= self._sizes.pop(entry)
             self._entries.remove(entry)
+            self._write()  # at once, or a backup that is put back under this name would go as well
+
+    def _delete(self, entry: _Entry) -> None:
+        path = self._folder / entry.name
+        if stated_part(path) != (entry.run_id, entry.part):
+            log.warning("%s is damaged or was replaced, so the budget leaves it alone.", path)
+            return
+        try:
+            path.unlink(missing_ok=True)
+        except PermissionError:
+            log.warning("%s cannot be deleted, so the budget leaves it alone.", path)
+            return
+        self.deleted += 1
+        log.info("Deleted %s, to stay within recording.budget_bytes.", path)
+
+    def _write(self) -> None:
+        with whole_file(self._list) as partial:
+            partial.write_text(json.dumps(list(map(asdict, self._entries))), encoding="utf-8")
 
     def _measure(self, entries: list[_Entry] | None = None) -> None:
         self._sizes = {}
         for entry in self._entries if entries is None else entries:
             path = self._folder / entry.name
             with contextlib.suppress(FileNotFoundError):
-                if not path.is_symlink():  # moved to another disk, with a link left behind
-                    self._sizes[entry] = path.stat().st_size
+                # A link stands for a capture that was moved, and one that is read-only is to be kept.
+                status = path.lstat()
+                if stat.S_ISREG(status.st_mode) and status.st_mode & stat.S_IWUSR:
+                    self._sizes[entry] = status.st_size
         self.closed_bytes = sum(self._sizes.values())
 
     def _read(self) -> list[_Entry]:

@@ -18,6 +18,11 @@ def part_path(first: Path, part: int) -> Path:
     return first.with_name(f"{first.stem}.{part:04d}{first.suffix}") if part else first
 
 
+def free_part(first: Path, part: int) -> int:
+    """Return the first number from `part` on whose name is not taken, so that no part replaces a file."""
+    return next(number for number in count(part) if not part_path(first, number).exists())
+
+
 def part_number(first: Path, path: Path) -> int | None:
     """Return which part of `first` a file in its folder is named as, or None if it is named as none."""
     found = re.fullmatch(re.escape(first.stem) + _PART + re.escape(first.suffix), path.name)

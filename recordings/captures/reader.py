@@ -13,6 +13,7 @@ from dsp.arrays import Array, Integers
 from dsp.errors import InputError
 from dsp.limits import MAX_CHANNELS, MAX_SAMPLES_PER_PULSE, require_at_most
 from dsp.pulses import Acquisition, PulseBlock
+from dsp.versions import Format
 from recordings.captures.format import (
     ACQUISITION_ATTRIBUTES,
     CAPTURE_NUMBERS,
@@ -25,7 +26,7 @@ from recordings.captures.kept_files import read_kept_files
 from recordings.captures.writer import whole_capture
 from recordings.events import Event, decode_events, paused_pulses
 from recordings.formats import CAPTURE, text_attribute
-from recordings.hdf5 import READ_ERRORS, OpenFile, damaged_header, open_hdf5
+from recordings.hdf5 import READ_ERRORS, OpenFile, damaged_header, open_hdf5, readable_rows, stated_format
 from recordings.output import claim_output
 from recordings.paths import AnyPath, as_path
 
@@ -96,7 +97,9 @@ class Capture(OpenFile):
             )
             self.format_version = int(file.attrs["format_version"])
             self.software_version = text_attribute(file, "software_version")
-            self.events, self.damaged_events = decode_events(_rows(file["events"], 0, len(file["events"])))
+            self.events, self.damaged_events = decode_events(
+                readable_rows(file["events"], 0, len(file["events"]))
+            )
             self.header = _header(file, self.events)
         except READ_ERRORS as error:
             file.close()
@@ -108,7 +111,9 @@ class Capture(OpenFile):
         rows = min(len(dataset) for dataset in (self._iq, *self._tables))
         runs = [np.zeros((0, 3), np.int64)]
         for low in range(0, rows, _SCAN_ROWS):
-            pulse, clock, checks = (_rows(table, low, min(low + _SCAN_ROWS, rows)) for table in self._tables)
+            pulse, clock, checks = (
+                readable_rows(table, low, min(low + _SCAN_ROWS, rows)) for table in self._tables
+            )
             row = np.flatnonzero(checks[:, 1] == index_checks(pulse, clock))
             pulse = pulse[row]
             starts = np.flatnonzero((np.diff(row, prepend=-2) != 1) | (np.diff(pulse, prepend=-2) != 1))
@@ -180,7 +185,9 @@ class Capture(OpenFile):
             stop_row = self._run_row[high - 1] + min(
                 stop - self._run_pulse[high - 1], self._run_length[high - 1]
             )
-        iq, pulse, clock, checks = (_rows(data, start_row, stop_row) for data in (self._iq, *self._tables))
+        iq, pulse, clock, checks = (
+            readable_rows(data, start_row, stop_row) for data in (self._iq, *self._tables)
+        )
         listed = checks[:, 1] == index_checks(pulse, clock)
         intact = listed & (checks[:, 0] == sample_checks(iq, np.where(listed, pulse, 0)))
         self._note_damage(pulse[listed], intact[listed])
@@ -249,11 +256,14 @@ class Capture(OpenFile):
         return writer.pulses
 
 
-def stated_part(path: Path) -> tuple[str, int] | None:
-    """Return the run and the part that a capture says it is, or None if the file is no readable capture."""
+def stated_part(path: Path, kind: Format = CAPTURE) -> tuple[str, int] | None:
+    """Return the run and the part that a file says it is, or None if it is no readable file of this kind.
+
+    Products may hold many runs, so theirs is "".
+    """
     try:
         with open_hdf5(path) as file:
-            if text_attribute(file, "format") == CAPTURE.name:
+            if stated_format(file) == kind.name:
                 return text_attribute(file, "run_id"), int(file.attrs["part"])
     except (InputError, *READ_ERRORS):
         pass
@@ -286,20 +296,3 @@ def _looks_simulated(texts: dict[str, Any], events: list[Event]) -> bool:
     # An import stores the default driver, whatever radio its samples came from.
     radio = {} if texts["imported_from"] else tomllib.loads(texts["configuration"]).get("radio", {})
     return bool(radio.get("driver") == "sim")
-
-
-def _rows(dataset: h5py.Dataset, start: int, stop: int) -> Array:
-    """Return rows of a dataset, with zeros for any chunk that cannot be read."""
-    rows = np.empty((stop - start, *dataset.shape[1:]), dataset.dtype)
-    try:
-        if stop > start:
-            dataset.read_direct(rows, np.s_[start:stop])
-    except READ_ERRORS:
-        step = dataset.chunks[0]
-        for low in range(start // step * step, stop, step):
-            some = slice(max(low, start), min(low + step, stop))
-            try:
-                rows[some.start - start : some.stop - start] = dataset[some]
-            except READ_ERRORS:
-                rows[some.start - start : some.stop - start] = 0
-    return rows

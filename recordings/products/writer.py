@@ -42,13 +42,13 @@ class ProductsWriter:
     """A writer that appends dwells. `flush` makes them part of the file, and `close` finishes it.
 
     A `growing` file is flushed at any dwell, so it has a chunk for each: none is ever written twice. Any
-    other compresses better, and may only be closed.
+    other compresses better, and may only be closed. `part` is its number among a run's rotated files.
     """
 
-    def __init__(self, path: Path, header: ProductsHeader, *, growing: bool = False) -> None:
+    def __init__(self, path: Path, header: ProductsHeader, *, growing: bool = False, part: int = 0) -> None:
         self.header = header.with_runs()
         """It may be replaced by one with the same cells."""
-        self._growing, self._staged = growing, StagedFile(path)
+        self._growing, self._part, self._staged = growing, part, StagedFile(path)
         self._file = h5py.File(self._staged, "w", libver=("v110", "v110"), track_order=True, rdcc_nbytes=0)
         self._netcdf = netcdf = NetcdfFile(self._file)
         self._waiting: list[Dwell] = []
@@ -149,7 +149,7 @@ class ProductsWriter:
 
     def _describe(self) -> None:
         attributes, header = self._file.attrs, self.header.with_runs()
-        attributes.update(PRODUCTS.stamp(), configuration=header.configuration)
+        attributes.update(PRODUCTS.stamp(), configuration=header.configuration, part=self._part)
         attributes.update({name: getattr(header, name) for name in HEADER_NUMBERS})
         attributes.update(calibrated=int(header.calibrated), simulated=int(header.simulated))
         attributes["captures"] = json.dumps(header.captures)
