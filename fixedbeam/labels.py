@@ -8,6 +8,7 @@ import xarray as xr
 
 from dsp.arrays import Array, Floats
 from recordings.events import Event, encode_events
+from recordings.products.format import warnings_of
 
 
 def labelled(dimensions: str | tuple[str, ...], values: Any, units: str, meaning: str) -> xr.Variable:
@@ -29,6 +30,4 @@ def seconds(times: Array) -> Floats:
 def event_attributes(events: Iterable[Event]) -> dict[str, Any]:
     """Return the attributes `events`, as lines of JSON, and `warnings`, as a list of distinct texts."""
     events = list(events)
-    logged = (event.data for event in events if event.kind == "log")
-    warnings = [data["text"] for data in logged if data.get("level") in ("warning", "error")]
-    return {"warnings": list(dict.fromkeys(warnings)), "events": encode_events(events).tobytes().decode()}
+    return {"warnings": warnings_of(events), "events": encode_events(events).tobytes().decode()}

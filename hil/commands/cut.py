@@ -9,7 +9,7 @@ from hil.commands.common import EndOption, ForceOption, JsonOption, StartOption,
 
 
 def command(
-    captures: Annotated[list[Path], typer.Argument(metavar="CAPTURE...", help="Captures, in any order.")],
+    captures: Annotated[list[Path], typer.Argument(metavar="CAPTURE...", help="Captures, or their folder.")],
     out: Annotated[Path, typer.Option(metavar="CAPTURE", help="The capture to write.")],
     start: StartOption = None,
     end: EndOption = None,
@@ -17,13 +17,15 @@ def command(
     force: ForceOption = False,
 ) -> None:
     """Copy a stretch of time out of captures, with its calibration and events."""
+    from hil.exchange.opening import capture_files
     from hil.exchange.text import counted, utc_text
     from recordings.captures.cutting import plan_cuts
     from recordings.output import claim_output
     from recordings.window import Window
 
+    captures = capture_files(captures)
     cuts = plan_cuts(captures, Window.parse(start, end))
-    files = [out, *(out.with_name(f"{out.stem}.run{n + 1}{out.suffix}") for n in range(1, len(cuts)))]
+    files = [_run_file(out, number) for number in range(len(cuts))]
     for path in files:
         claim_output(path, force=force, inputs=captures)
     written: list[dict[str, Any]] = []
@@ -38,6 +40,12 @@ def command(
         lines.append(f"Wrote {path}: {counted(pulses, kind)}, {lost:,} lost, from {first} to {last}")
     if len(cuts) > 1:
         lines.append(f"The stretch covers {len(cuts)} runs. Each has its own clock, and so its own file.")
+    if (stale := _run_file(out, len(cuts))).exists():
+        lines.append(f"{stale} is not from this cut. It is left as it is.")
     totals = {name: sum(one[name] for one in written) for name in ("pulses", "lost_pulses")}
     simulated = any(cut.header.simulated for cut in cuts)
     report(totals | {"simulated": simulated, "files": files, "runs": written}, lines, as_json=as_json)
+
+
+def _run_file(out: Path, number: int) -> Path:
+    return out.with_name(f"{out.stem}.run{number + 1}{out.suffix}") if number else out

@@ -18,7 +18,7 @@ from hil.commands.common import (
 
 
 def command(
-    captures: Annotated[list[Path], typer.Argument(metavar="CAPTURE...", help="One or many captures.")],
+    captures: Annotated[list[Path], typer.Argument(metavar="CAPTURE...", help="Captures, or their folder.")],
     out: Annotated[Path, typer.Option(metavar="PRODUCTS", help="The products file to write.")],
     config: ConfigOption = None,
     scheduler: Annotated[
@@ -34,11 +34,12 @@ def command(
     from dsp.errors import FixedbeamError
     from hil.commands.summary import summary_lines
     from hil.config.load import Overlay
+    from hil.exchange.opening import capture_files
     from hil.reprocessing import reprocess_to_file
     from recordings.output import claim_output
     from recordings.window import Window
 
-    window = Window.parse(start, end)
+    captures, window = capture_files(captures), Window.parse(start, end)
     overlay = Overlay.read(config, overrides or ())
     claim_output(out, force=force, inputs=[*captures, *overlay.files])
     try:

@@ -13,7 +13,7 @@ class ProductsSection(Section):
     contents: Literal["all", "map"] = "all"
     """With "map", only the weather map and the detections are kept."""
     mean_s: float | None = Field(default=None, gt=0, le=3600)
-    """Keep means over this long in place of the dwells. A kill loses the mean that is under way."""
+    """Keep means over this long in place of the dwells."""
     rotate_s: Positive | None = None
     """Start a new products file after this long."""
     rotate_bytes: int | None = Field(default=None, ge=100_000)

@@ -1,5 +1,6 @@
 """The rain that fell at one place, to hold against a gauge."""
 
+import logging
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -17,6 +18,8 @@ from hil.processing.site import site_of
 from recordings.products.format import BRIDGED_S, ProductsHeader
 from recordings.products.reader import Products
 from recordings.products.weather_map import HIDDEN, StoredMap
+
+log = logging.getLogger("fixedbeam")
 
 _BATCH_CELLS = 2_000_000
 _MAX_STEPS = 10_000_000
@@ -139,6 +142,12 @@ def accumulate(
             "captures with a [link] section or reflectivity.radar_constant_db."
         )
     cells = _cells(header, place, [site_of(config) for config in configs])
+    for which, why in (
+        ([not run.calibrated for run in products.runs], "no radar constant"),
+        ([cell is None for cell in cells], "no view of the place, or no site"),
+    ):
+        if any(which):
+            log.warning("The rain is not known in %d of %d runs, with %s.", sum(which), len(which), why)
     rate_mm_h = np.full(len(products), np.nan)
     step = max(_BATCH_CELLS // (len(header.azimuth_deg) * len(header.range_m)), 1)
     for rows, run in products.batches(step):

@@ -46,6 +46,8 @@ def describe_products(record: Record, verifying: Progress | None) -> Description
     if verifying:
         record.verify(verifying)
     header, times, sites = record.header, record.array("time"), run_sites(record)
+    means = any(config.products.mean_s for config in run_configs(record))
+    half_s = record.array("duration_s") / 2 if means else 0  # a mean's middle may be half an hour in
     map_facts, map_lines = _weather_map(record, verifying)
     pulses, expected = (int(record.array(name).sum()) for name in ("pulses", "expected_pulses"))
     facts: dict[str, Any] = {
@@ -61,8 +63,8 @@ def describe_products(record: Record, verifying: Progress | None) -> Description
         "range_bins": len(header.range_m),
         "range_m": header.range_m[[0, -1]],
         "looks_deg": header.azimuth_deg,
-        "start_utc": utc_text(times.min()) if len(times) else None,
-        "end_utc": utc_text(times.max()) if len(times) else None,
+        "start_utc": utc_text((times - half_s).min()) if len(times) else None,
+        "end_utc": utc_text((times + half_s).max()) if len(times) else None,
         "reflectivity_calibrated": header.calibrated,
         "simulated": header.simulated,
         "captures": header.captures,

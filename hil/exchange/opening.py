@@ -8,9 +8,9 @@ from pathlib import Path
 
 from dsp.errors import InputError
 from hil.config.load import Overlay
-from recordings.formats import PRODUCTS
+from recordings.formats import CAPTURE, PRODUCTS
 from recordings.hdf5 import format_of
-from recordings.products.record import Record, products_files
+from recordings.products.record import Record, files_in, products_files
 from recordings.window import Window
 
 log = logging.getLogger("fixedbeam")
@@ -22,10 +22,25 @@ def is_products(path: Path) -> bool:
 
 
 def by_kind(paths: Sequence[Path]) -> tuple[list[Path], list[Path]]:
-    """Return the captures and the products files among some paths. A folder stands for its products files."""
-    files = [file for path in paths for file in products_files([path]) or [path]]
+    """Return the captures and the products files among some paths.
+
+    A folder stands for its products files, or for its captures if it has none.
+    """
+    files = [file for path in paths for file in products_files([path]) or capture_files([path])]
     products = dict.fromkeys(filter(is_products, files))
     return [file for file in files if file not in products], list(products)
+
+
+def capture_files(paths: Sequence[Path]) -> list[Path]:
+    """Return the paths, with each folder replaced by the captures in it."""
+    files = []
+    for path in paths:
+        if not (found := files_in(path, CAPTURE) if path.is_dir() else [path]):
+            raise InputError(
+                f"There is nothing to read in the folder {path}. Name the files, or their folder."
+            )
+        files += found
+    return files
 
 
 def warn_of_unused(overlay: Overlay, why: str, used: str | None = None) -> None:

@@ -9,7 +9,7 @@ from typing import Any
 from drivers.gps import Gps
 from hil.live.router import Router
 from hil.live.watch import utc_now_s
-from recordings.events import Event
+from recordings.events import HOUSEKEEPING, Event
 
 _SHOWN_EVENTS = 500
 _KEPT_WARNINGS = 100
@@ -58,4 +58,5 @@ class Journal(logging.Handler):
             and len(self.warnings) < _KEPT_WARNINGS
         ):
             self.warnings.append(text)
-        self.post("log", {"level": record.levelname.lower(), "text": text})
+        marks = HOUSEKEEPING if hasattr(record, "housekeeping") else {}
+        self.post("log", {"level": record.levelname.lower(), "text": text, **marks})

@@ -23,6 +23,7 @@ from hil.processing.layout import Layout
 from recordings.captures.budget import Budget
 from recordings.captures.format import CaptureHeader
 from recordings.captures.parts import dated_path
+from recordings.events import HOUSEKEEPING
 from recordings.products.format import Dwell, ProductsHeader
 
 log = logging.getLogger("fixedbeam")
@@ -100,6 +101,7 @@ class Outputs:
                 "The disk will be full before the budget deletes anything. Lower recording.budget_bytes "
                 "below %.3g, less what the products will take.",
                 max(room, 0),
+                extra=HOUSEKEEPING,
             )
 
     def release(self) -> None:

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from dsp.pulses import PulseBlock
 from hil.live.backlog import Backlog
-from hil.live.products_output import ProductsOutput
+from hil.live.means_output import products_output
 from hil.processing.chain import Chains
 from hil.processing.pipeline import Item, Pipeline
 from hil.processing.totals import Totals
@@ -39,7 +39,7 @@ class Processor:
         """The share of its threads' time that the processing takes."""
         self.captures: list[Path] = []
         self._pipeline, self._show = Pipeline(chains), show
-        self._output = ProductsOutput(out, header, chains.current().config) if out else None
+        self._output = products_output(out, header, chains.current().config) if out else None
         self._thread = threading.Thread(target=self._run, name="processor")
         self._thread.start()
 

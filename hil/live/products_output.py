@@ -6,7 +6,7 @@ import os
 import shutil
 import time
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -14,7 +14,7 @@ from hil.config.root import Config
 from hil.processing.header import reducer
 from hil.processing.site import located
 from recordings.captures.parts import free_part, part_path
-from recordings.events import STATE_KINDS, Event
+from recordings.events import HOUSEKEEPING, STATE_KINDS, Event
 from recordings.output import whole_file
 from recordings.products.format import DWELL_FIELDS, Dwell, ProductsHeader, warnings_of
 from recordings.products.writer import ProductsWriter
@@ -118,7 +118,7 @@ class ProductsOutput:
 
     def _store(self, row: Dwell) -> None:
         try:
-            if self._writer and self._is_full(self._writer, row):
+            if self._writer and self._is_full(self._writer.size, row):
                 self._finish()
             if self._writer:
                 self._writer.write(row)
@@ -128,21 +128,19 @@ class ProductsOutput:
         except OSError as error:
             self._give_up(error)
 
-    def _is_full(self, writer: ProductsWriter, row: Dwell) -> bool:
+    def _is_full(self, size: int, row: Dwell) -> bool:
         rotate_s, rotate_bytes = self._settings.rotate_s, self._settings.rotate_bytes
         return bool(
-            (rotate_s and row.time - self._start_s > rotate_s)
-            or (rotate_bytes and writer.size >= rotate_bytes)
+            (rotate_s and row.time - self._start_s > rotate_s) or (rotate_bytes and size >= rotate_bytes)
         )
 
     def _begin(self, row: Dwell | None) -> None:
         """Create the next file with its first dwell. It gets its name only once it can be opened."""
         self._require_room()
-        self._part = free_part(self._path, self._part)
-        path = part_path(self._path, self._part)
+        path, part = self._next_file()
         events = [*self._state.values(), *self._warnings.values(), *self._waiting]
-        with whole_file(path) as partial:
-            self._writer = writer = ProductsWriter(partial, self._header, growing=True, part=self._part)
+        with self._new_file(path) as partial:
+            self._writer = writer = ProductsWriter(partial, self._header, growing=True, part=part)
             writer.add_events(sorted(events, key=lambda event: event.pulse))
             if row:
                 writer.declare(name for name in DWELL_FIELDS if getattr(row, name) is not None)
@@ -150,12 +148,22 @@ class ProductsOutput:
                 self._start_s = row.time - row.duration_s / 2
             writer.flush()
         self.files.append(path)
-        self._part += 1
+        self._part = part + 1
         self._waiting.clear()
         self._syncer.submit(_force, os.open(path.parent, os.O_RDONLY), path)  # its name, too, must last
         if self.failure:
-            log.info("Products are being written again, to %s.", path)
+            self._say(logging.INFO, f"Products are being written again, to {path}.")
         self.failure = None
+
+    def _next_file(self) -> tuple[Path, int]:
+        part = free_part(self._path, self._part)
+        return part_path(self._path, part), part
+
+    def _new_file(self, path: Path) -> AbstractContextManager[Path]:
+        return whole_file(path)
+
+    def _say(self, level: int, text: str) -> None:
+        log.log(level, "%s", text)
 
     def _finish(self) -> None:
         if writer := self._writer:
@@ -187,7 +195,7 @@ class ProductsOutput:
                 f"{cause}, so no products are written to {self._path} for now. Detection goes on, "
                 "and what was written still opens."
             )
-            log.error("%s", self.failure)
+            self._say(logging.ERROR, self.failure)
 
 
 def _force(descriptor: int, path: Path) -> None:
@@ -195,6 +203,6 @@ def _force(descriptor: int, path: Path) -> None:
     try:
         os.fsync(descriptor)
     except OSError as error:
-        log.warning("%s could not be forced to the disk: %s.", path, error.strerror)
+        log.warning("%s could not be forced to the disk: %s.", path, error.strerror, extra=HOUSEKEEPING)
     finally:
         os.close(descriptor)

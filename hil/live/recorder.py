@@ -17,7 +17,7 @@ from hil.live.trigger import Verdict
 from recordings.captures.budget import Budget
 from recordings.captures.format import CaptureHeader
 from recordings.captures.writer import overhead_bytes
-from recordings.events import Event
+from recordings.events import HOUSEKEEPING, Event
 
 log = logging.getLogger("fixedbeam")
 
@@ -102,7 +102,12 @@ class Recorder:
                 try:
                     writer.sync()
                 except OSError as error:
-                    log.warning("%s could not be forced to the disk: %s.", writer.path, error.strerror)
+                    log.warning(
+                        "%s could not be forced to the disk: %s.",
+                        writer.path,
+                        error.strerror,
+                        extra=HOUSEKEEPING,
+                    )
             if self._ended:  # it may have been set just before the event was cleared
                 return
 
@@ -170,7 +175,11 @@ class Recorder:
             and not self._warned
         ):
             self._warned = True
-            log.warning("The disk is filling: it has room for %.0f s more of recording.", self.disk_left_s)
+            log.warning(
+                "The disk is filling: it has room for %.0f s more of recording.",
+                self.disk_left_s,
+                extra=HOUSEKEEPING,
+            )
 
     def _fail_as_full(self) -> None:
         self._warn_if_filling()

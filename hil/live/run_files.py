@@ -8,8 +8,10 @@ from dsp.errors import InputError
 from dsp.versions import Format
 from recordings.captures.parts import UTC_FIELD, dated_path, is_dated, later_parts, part_number
 from recordings.captures.reader import stated_part
+from recordings.events import HOUSEKEEPING
 from recordings.formats import CAPTURE, PRODUCTS
 from recordings.output import claim_output
+from recordings.products.tails import is_tail, shown_path, tail_path
 
 log = logging.getLogger("fixedbeam")
 
@@ -38,7 +40,10 @@ def remove_earlier_run(record: Path | None, out: Path | None) -> None:
         for path in _true_parts(name, kind):
             path.unlink()
         for path in later_parts(name):
-            log.warning("%s is named like a part of this run, but is none. It is left as it is.", path)
+            text = "%s is named like a part of this run, but is none. It is left as it is."
+            log.warning(text, path, extra=HOUSEKEEPING)
+        for path in filter(is_tail, (tail_path(name), shown_path(tail_path(name)))):
+            path.unlink()
 
 
 def _named(record: Path | None, out: Path | None) -> list[tuple[Path, Format]]:

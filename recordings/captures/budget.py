@@ -12,6 +12,7 @@ from pathlib import Path
 from dsp.errors import InputError
 from recordings.captures.format import CaptureHeader
 from recordings.captures.reader import stated_part
+from recordings.events import HOUSEKEEPING
 from recordings.output import partial_files, whole_file
 
 log = logging.getLogger("fixedbeam")
@@ -82,12 +83,14 @@ class Budget:
     def _delete(self, entry: _Entry) -> None:
         path = self._folder / entry.name
         if stated_part(path) != (entry.run_id, entry.part):
-            log.warning("%s is damaged or was replaced, so the budget leaves it alone.", path)
+            log.warning(
+                "%s is damaged or was replaced, so the budget leaves it alone.", path, extra=HOUSEKEEPING
+            )
             return
         try:
             path.unlink(missing_ok=True)
         except PermissionError:
-            log.warning("%s cannot be deleted, so the budget leaves it alone.", path)
+            log.warning("%s cannot be deleted, so the budget leaves it alone.", path, extra=HOUSEKEEPING)
             return
         self.deleted += 1
         log.info("Deleted %s, to stay within recording.budget_bytes.", path)
@@ -114,7 +117,11 @@ class Budget:
         except FileNotFoundError:
             return []
         except (ValueError, TypeError, KeyError):
-            log.warning("%s is damaged, so the budget leaves the earlier captures alone.", self._list)
+            log.warning(
+                "%s is damaged, so the budget leaves the earlier captures alone.",
+                self._list,
+                extra=HOUSEKEEPING,
+            )
             return []
         return [entry for entry in entries if Path(entry.name).name == entry.name]
 

@@ -219,8 +219,8 @@ def as_labelled(stored: Field, *, calibrated: bool) -> Field:
 
 
 def warnings_of(events: Iterable[Event]) -> list[str]:
-    """Return the distinct texts of the warnings and errors among some events."""
-    logged = (event.data for event in events if event.kind == "log")
+    """Return the distinct texts of the warnings and errors among some events, less the housekeeping."""
+    logged = (event.data for event in events if event.kind == "log" and "housekeeping" not in event.data)
     return list(dict.fromkeys(data["text"] for data in logged if data.get("level") in ("warning", "error")))
 
 

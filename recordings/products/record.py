@@ -1,6 +1,7 @@
 """Many products files read as one record, in the order of time."""
 
 import json
+import logging
 import math
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
@@ -12,6 +13,7 @@ import numpy as np
 
 from dsp.arrays import Array, Floats, Integers
 from dsp.errors import InputError
+from dsp.versions import Format
 from recordings.captures.parts import later_parts
 from recordings.events import Event
 from recordings.formats import PRODUCTS
@@ -19,7 +21,10 @@ from recordings.hdf5 import format_of
 from recordings.paths import AnyPath, as_paths
 from recordings.products.format import DETECTION, DWELL_FIELDS, HEADER_NUMBERS, ProductsHeader, RunHeader
 from recordings.products.reader import Products
+from recordings.products.tails import left_tails
 from recordings.window import Window, nothing_within
+
+log = logging.getLogger("fixedbeam")
 
 _OPEN_FILES = 4
 _INDEXED = ("time", "duration_s", "run")
@@ -274,12 +279,17 @@ class Record(Products):
 
 
 def products_files(paths: Iterable[Path]) -> list[Path]:
-    """Return the paths, with each folder replaced by the products files in it."""
-    return [
-        file
-        for path in paths
-        for file in (filter(_holds_products, _listed(path)) if path.is_dir() else [path])
-    ]
+    """Return the paths, with each folder replaced by its products files, and the tails of killed runs."""
+    files: list[Path] = []
+    for path in paths:
+        files += files_in(path, PRODUCTS) if path.is_dir() else [path]
+        files += left_tails(path)
+    return files
+
+
+def files_in(folder: Path, kind: Format) -> list[Path]:
+    """Return a folder's captures, or its products files."""
+    return [path for path in _listed(folder) if _is_of(path, kind)]
 
 
 def cell_difference(first: ProductsHeader, other: ProductsHeader) -> str | None:
@@ -298,10 +308,11 @@ def _listed(folder: Path) -> list[Path]:
     return sorted(path for path in folder.glob("*.h5") if not path.name.startswith("."))
 
 
-def _holds_products(path: Path) -> bool:
+def _is_of(path: Path, kind: Format) -> bool:
     try:
-        return format_of(path) == PRODUCTS.name
-    except InputError:
+        return format_of(path) == kind.name
+    except InputError as error:  # its time would otherwise pass for an outage
+        log.warning("%s The folder is read without it.", str(error).rstrip(".") + ".")
         return False
 
 

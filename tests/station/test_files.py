@@ -1,8 +1,11 @@
 """The budget, dated names, --force, and what a capture holds besides its pulses."""
 
+import os
 import re
 import shlex
 import shutil
+from collections import Counter
+from contextlib import closing
 from pathlib import Path
 
 import h5py
@@ -10,13 +13,16 @@ import numpy as np
 import pytest
 
 import fixedbeam
+from drivers.radio import RadioStatus
 from hil.config.kept_files import KEPT_SETTINGS
 from hil.config.load import load_config, section_of
 from hil.config.root import Config
 from hil.live import recorder
+from hil.live.losses import by_cause
 from hil.live.outputs import Request
 from hil.live.session import Session
 from recordings import Capture
+from recordings.captures.budget import Budget
 from recordings.captures.parts import files_named, later_parts
 from recordings.captures.writer import CaptureWriter
 from tests.station.stations import DWELL, PULSE_BYTES, names, showers, station
@@ -98,14 +104,111 @@ def test_force_takes_all_parts_of_the_earlier_run_and_nothing_else(tmp_path, cli
     cli("run", config, "--dwells", 5, *files)
     assert len(later_parts(tmp_path / "c.h5")) == 4 == len(later_parts(tmp_path / "p.h5"))
     (tmp_path / "c.h5").rename(tmp_path / "c.2025.h5")  # the user's own name for a year's best
-    (tmp_path / "p.h5").unlink()
+    (tmp_path / "p.h5").rename(tmp_path / "p.2025.h5")
     assert cli("run", config, "--dwells", 2, "--out", tmp_path / "p.h5").status == 2
     outcome = cli("run", config, "--dwells", 2, *files, "--force")
-    assert names(tmp_path) == ["c.0001.h5", "c.2025.h5", "c.h5", "p.0001.h5", "p.h5"]
-    assert "c.2025.h5 is named like a part" in outcome.err
+    assert names(tmp_path) == ["c.0001.h5", "c.2025.h5", "c.h5", "p.0001.h5", "p.2025.h5", "p.h5"]
+    assert "c.2025.h5 is named like a part" in outcome.err and "p.2025.h5 is named" in outcome.err
     fixedbeam.simulate(config, dwells=1, out=tmp_path / "c.h5", force=True)
     assert "c.0001.h5" not in names(tmp_path)
     assert cli("run", config, "--record", tmp_path / "d.h5", "--out", tmp_path / "d.0002.h5").status == 2
+
+
+@pytest.mark.parametrize("options", [(), ("--force",)])
+def test_a_rotation_steps_over_the_users_own_files(tmp_path, cli, options):
+    theirs = {
+        tmp_path / "c.0001.h5": b"notes",
+        tmp_path / "p.0001.h5": (FORMATS / "products-3.h5").read_bytes(),
+    }
+    for path, content in theirs.items():
+        path.write_bytes(content)
+    config = station(tmp_path, {"products": {"rotate_bytes": 100_000}}, rotate_s=0.04)
+    files = ("--record", tmp_path / "c.h5", "--out", tmp_path / "p.h5")
+    made = cli("run", config, "--dwells", 4, *files, *options, "--json").json["files"]
+    assert all(path.read_bytes() == content for path, content in theirs.items())
+    products = [Path(name) for name in made if Path(name).name.startswith("p.")]
+    assert [path.name for path in products[:2]] == ["p.h5", "p.0002.h5"]
+    assert all(100_000 <= path.stat().st_size < 200_000 for path in products[:-1])
+    assert fixedbeam.open_products(products).dwell_index.values.tolist() == [0, 1, 2, 3]
+
+
+def test_a_capture_that_starts_late_spares_a_file_made_since_the_run_began(tmp_path):
+    config = load_config(station(tmp_path, showers((0, 99)), trigger=True))
+    session = Session(config, Request(dwells=6, record=tmp_path / "c.h5"))
+    (tmp_path / "c.h5").write_text("a cut")
+    with session:
+        assert session.wait(90)
+    assert (tmp_path / "c.h5").read_text() == "a cut" and names(tmp_path) == ["c.0001.h5", "c.h5"]
+
+
+def filled_budget(folder, *names, **options):
+    """Copies of one capture, as a station would have written and listed them."""
+    with (
+        Capture(FORMATS / "capture-2.h5") as capture,
+        closing(Budget(folder, "", 10**9, **options)) as budget,
+    ):
+        for name in names:
+            budget.begin(folder / name, capture.header)
+            shutil.copyfile(capture.path, folder / name)
+
+
+def test_the_budget_spares_what_is_read_only_put_back_or_measured_while_it_simulates(tmp_path):
+    def empty(**options):
+        with closing(Budget(tmp_path, "", 0, **options)) as budget:
+            budget.make_room(1)
+        return names(tmp_path)
+
+    filled_budget(tmp_path, "a.h5", "b.h5")
+    assert empty(simulated=True) == ["a.h5", "b.h5"]
+    (tmp_path / "b.h5").chmod(0o444)
+    (unfinished := tmp_path / ".partial-1-best-b.h5").touch()  # a cut to best-b.h5
+    assert empty() == ["b.h5"] and unfinished.exists()
+    shutil.copyfile(FORMATS / "capture-2.h5", tmp_path / "a.h5")
+    assert empty() == ["a.h5", "b.h5"]
+
+
+def test_a_budget_far_below_what_the_station_holds_needs_force(tmp_path, cli):
+    filled_budget(tmp_path, "a.h5", simulated=True)
+    os.truncate(tmp_path / "a.h5", 3 * BUDGET)
+    run = ("run", station(tmp_path, budget_bytes=BUDGET), "--dwells", 1, "--record", tmp_path / "{utc}.h5")
+    outcome = cli(*run)
+    assert outcome.status == 2 and "would delete most" in outcome.err and names(tmp_path) == ["a.h5"]
+    assert cli(*run, "--force").status == 0 and "a.h5" not in names(tmp_path)
+
+
+def test_warnings_about_the_disk_stay_out_of_the_results(tmp_path, cli):
+    files = ("--record", tmp_path / "c.h5", "--out", tmp_path / "p.h5")
+    assert (
+        "disk will be full" in cli("run", station(tmp_path, budget_bytes=10**17), "--dwells", 1, *files).err
+    )
+    for name in ("c.h5", "p.h5"):
+        assert "disk" not in str(cli("info", tmp_path / name, "--json").json["warnings"])
+    assert "disk" not in str(fixedbeam.open_products(tmp_path / "p.h5").warnings)
+
+
+def test_a_gap_that_outlasts_the_run_counts_only_to_its_end():
+    radio = RadioStatus(lost_pulses={"late burst": 3003, "overflow": 12})
+    causes = by_cause(3015, Counter({"slow disk": 5}), radio, RadioStatus(lost_pulses={"overflow": 2}))
+    assert causes == {"slow disk": 5, "overflow": 10, "late burst": 3000}
+    assert by_cause(0, Counter(), radio, RadioStatus()) == {}
+
+
+def test_without_the_clutter_filter_a_run_and_its_capture_give_the_same_datasets(tmp_path, cli):
+    config = station(tmp_path, {"processing": {"clutter_filter": False}})
+    (tmp_path / "raw").mkdir()
+    cli("run", config, "--dwells", 1, "--record", tmp_path / "raw" / "c.h5", "--out", tmp_path / "p.h5")
+    assert cli("reprocess", tmp_path / "raw", "--out", tmp_path / "again.h5").status == 0
+    live, again = (datasets(tmp_path / name).keys() for name in ("p.h5", "again.h5"))
+    assert live == again and "clutter_db" not in live
+
+
+def test_a_folder_stands_for_its_captures_and_names_a_file_that_it_cannot_read(tmp_path, cli):
+    assert "nothing to read" in cli("cut", tmp_path, "--out", tmp_path / "cut.h5").err
+    shutil.copy(FORMATS / "capture-2.h5", tmp_path)
+    (tmp_path / "torn.h5").write_bytes((FORMATS / "capture-2.h5").read_bytes()[:100])
+    for command in (("info", tmp_path), ("cut", tmp_path, "--out", tmp_path / "cut.h5")):
+        outcome = cli(*command, "--json")
+        assert outcome.json["pulses"] == 64 and "torn.h5" in outcome.err
 
 
 def test_parts_keep_their_order_past_9999(tmp_path):
