@@ -5,10 +5,14 @@ from collections import Counter
 from drivers.soapy.burst_log import FAILED, LATE, NO_LEAKAGE, UNDERRUN
 
 _RECEIVE_REMEDY = "Lower radio.sample_rate_hz, or use a faster link and an idle computer."
+_STAMP_REMEDY = "Update the radio's module and its FPGA image."
 _REMEDIES = {
     LATE: "The bursts reach the radio too late. Raise radio.lead_s, or change radio.pulses_per_burst.",
     UNDERRUN: "The link cannot carry the bursts. Lower radio.sample_rate_hz or radio.pulses_per_burst.",
     FAILED: "The radio refuses the bursts. Check its link, and its module's messages in the log.",
+    "frozen timestamp": _STAMP_REMEDY,
+    "missing timestamp": _STAMP_REMEDY,
+    "restart": "Check the radio's power, its link and its reference.",
     NO_LEAKAGE: (
         "No chirp is heard in the reference channel, or not regularly. Check the transmitter, the gains, "
         "radio.reference_channel and the [waveform] settings."

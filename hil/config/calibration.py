@@ -18,8 +18,9 @@ class CalibrationSection(Section):
     a long baseline and from a separate transmitting antenna; otherwise "equal", since between neighbouring
     antennas coupling sets the phase, not distance."""
     leakage_phases_deg: float | tuple[float, ...] | None = None
-    """The leakage's own phase at each antenna, on top of its path's, if you have measured it; or one number
-    for all. Unset, it is assumed to be 0, and the run warns that azimuth is not calibrated."""
+    """The leakage's own phase at each antenna, on top of its path's, if you have measured it. Unset, it is
+    assumed to be 0, and the run warns that azimuth is not calibrated. One number for all antennas can be true
+    of the simulator only, so with a radio the warning stays."""
     target_range_m: Positive | None = None
     """Range of the calibration target."""
     target_azimuth_deg: Azimuth = 0.0

@@ -87,6 +87,9 @@ class LeakageWatch:
             return None, None
         pulse = MeanPulse(mean, acquisition.waveform)
         drift_deg = leakage_drift_deg(pulse, starts, calibration.leakage) if calibration.leakage else None
+        limit_deg = self._config.calibration.drift_limit_deg
+        if drift_deg and limit_deg < drift_deg < self._monitor.phase_doubt_deg(pulse):
+            drift_deg = None
         heard = pulse.snr_db(0, self.start) >= MIN_SNR_DB
         cut = cut_chirp(acquisition, mean, pulse, starts) if heard else None
         self._cut_sightings = self._cut_sightings + 1 if cut else 0

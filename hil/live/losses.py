@@ -3,17 +3,10 @@
 from collections import Counter
 
 from drivers.radio import RadioStatus
+from drivers.soapy.losses import remedy
 from hil.live.router import Router
 
-_SLOW_LINK = "Lower the sample rate, or use a faster link and an idle computer."
-_REMEDIES = {
-    "late burst": "Raise radio.lead_s, or change radio.pulses_per_burst.",
-    "underflow": "Lower radio.pulses_per_burst or the sample rate.",
-    "frozen timestamp": "Update the radio's module and its FPGA image.",
-    "no leakage": "Raise the gains, use a reference channel, or lower the sample rate.",
-    "restart": "Check the radio's power, its link and its reference.",
-    "slow disk": "Lower processing.max_range_m, or use a faster disk.",
-}
+_SLOW_DISK = "Lower processing.max_range_m, or use a faster disk."
 _MENDED = ("restart", "recalibration")
 """Each is one gap after which all is well, and in a short run it can be most of the pulses."""
 
@@ -21,9 +14,9 @@ _MENDED = ("restart", "recalibration")
 def loss_remedy(lost: Counter[str]) -> str:
     """Return the commonest cause of the pulses lost, with its remedy."""
     if not lost:
-        return _SLOW_LINK
+        return remedy("overflow")
     cause = lost.most_common(1)[0][0]
-    return f"The commonest cause is: {cause}. {_REMEDIES.get(cause, _SLOW_LINK)}"
+    return f"The commonest cause is: {cause}. {_SLOW_DISK if cause == 'slow disk' else remedy(cause)}"
 
 
 def most_lost(router: Router, radio: RadioStatus, before: RadioStatus) -> str | None:

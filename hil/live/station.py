@@ -56,7 +56,7 @@ class _Heard:
     epoch: int
     pulses: int
     disturbance: float
-    """the power of moving echoes under the mean's leakage, against its own"""
+    """the power of moving echoes under the mean's leakage, against its own; NaN without leakage"""
 
 
 class Station:
@@ -241,7 +241,7 @@ class Station:
         return replace(calibration, notes=calibration.notes + texts, faults=texts)
 
     def _listen(self) -> _Heard:
-        """Return the pulses of one epoch: `calibration.pulses`, or more while rain disturbs the leakage."""
+        """Return the pulses of one epoch: `calibration.pulses`, or more while rain or Wi-Fi hides the leakage."""
         config, acquisition, pulses = self.config, self.acquisition, self.config.calibration.pulses
         wanted = field_pulses(config, acquisition) if config.calibration.source == "field" else 1
         cell = acquisition.sample_rate_hz / config.waveform.bandwidth_hz

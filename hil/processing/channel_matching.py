@@ -64,7 +64,9 @@ def on_leakage(
         gain /= np.abs(gain)
         known = known.noted("Channel gains are not calibrated: the leakage differs too much between them.")
     matched = _matched(known, "leakage", leakage, ChannelResponse(channels.delay_samples, gain / gain[0]))
-    return replace(matched, leakage=leakage.response, phased=stated_deg is not None)
+    # No coupling between real antennas is alike at all of them: one number is left over from a simulation.
+    phased = isinstance(stated_deg, tuple) or (stated_deg is not None and known.simulated)
+    return replace(matched, leakage=leakage.response, phased=phased)
 
 
 def _noise_differs(known: Calibration) -> bool:
