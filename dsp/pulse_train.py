@@ -89,7 +89,7 @@ def _followed(likeness: Floats, lag: int, least: float) -> tuple[float, int]:
 def _compressed_power(records: Complexes, waveform: Complexes) -> Floats:
     """Return the power at each lag at which the pulse lies whole in the records, (..., lag)."""
     size = fft.next_fast_len(records.shape[-1])
-    reference = fft.fft(reference_pulse(waveform, "hamming").astype(np.complex64), size).conj()
+    reference = fft.fft(reference_pulse(waveform, "auto").astype(np.complex64), size).conj()
     echoes = fft.ifft(fft.fft(records - records.mean(), size) * reference)
     return np.asarray(np.abs(echoes[..., : records.shape[-1] - len(waveform) + 1]) ** 2, float)
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from dsp.arrays import Array
 from dsp.errors import InputError
+from recordings.interchange.file_names import named_by_gqrx
 from recordings.interchange.sources import Source, as_kept, kept_type
 
 log = logging.getLogger("fixedbeam")
@@ -31,7 +32,8 @@ def read_raw(path: Path, raw_format: str | None, channels: int, skip_bytes: int 
         _require_floats(path, skip_bytes)
     rows = whole_frames(path, size - skip_bytes, 2 * channels * part.itemsize)
     read = interleaved_reader(path, part, channels, [skip_bytes], [rows])
-    return Source(str(path), rows, channels, *kept_type(part), read, is_raw=True, has_header=False)
+    stated = named_by_gqrx(path)
+    return Source(str(path), rows, channels, *kept_type(part), read, stated, is_raw=True, has_header=False)
 
 
 def whole_frames(path: Path, size: int, frame_bytes: int) -> int:

@@ -17,6 +17,7 @@ from scipy.io import wavfile
 
 from dsp.arrays import Array
 from dsp.errors import InputError
+from recordings.interchange.file_names import named_by_recorder
 from recordings.interchange.raw_reader import whole_frames
 from recordings.interchange.sources import Source, Stated, as_kept, kept_type
 
@@ -26,7 +27,6 @@ _WRAP = 2**32
 _KEPT_BYTES = 65_536  # of a chunk that is not the samples
 _MAX_CHUNKS = 1000
 _AUXI = struct.Struct("<8H16xI")  # the start as a Windows SYSTEMTIME, the end, and the frequency in Hz
-_UNITS_HZ = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9}
 
 
 @dataclass(frozen=True)
@@ -125,8 +125,7 @@ def _data_size(file: BinaryIO, path: Path, order: str, offset: int, stated: int)
 
 def _stated(auxi: bytes, path: Path) -> Stated:
     """Return the frequency and the time, from the `auxi` chunk or else from the file's name."""
-    found = re.search(r"(?<![\d.,])(\d+(?:\.\d+)?) ?([kmg]?)hz", path.stem.lower())
-    named_hz = float(found[1]) * _UNITS_HZ[found[2]] if found else 0.0
+    named = named_by_recorder(path)
     text = auxi.replace(b"\0", b"")
     if b"<SDR-XML-Root" in text:  # SDR Console's
         frequency, seconds = (
@@ -134,12 +133,12 @@ def _stated(auxi: bytes, path: Path) -> Stated:
             for key in (b"RadioCenterFreq", b"UTCSeconds")
         )
         return Stated(None, frequency or None, seconds * 10**9 if 0 < seconds < 9e9 else None)
-    frequency, start_ns = 0, None
+    frequency, start_ns, named_hz = 0, named.start_utc_ns, named.center_frequency_hz or 0.0
     if len(auxi) >= _AUXI.size:
         *start, frequency = _AUXI.unpack_from(auxi)
-        start_ns = _system_time_ns(start)
+        start_ns = _system_time_ns(start) or start_ns
     if not frequency:
-        return Stated(None, named_hz or None, start_ns, frequency_is_guessed=True)
+        return replace(named, start_utc_ns=start_ns)
     wraps = round((named_hz - frequency) / _WRAP)
     if wraps > 0 and abs(frequency + wraps * _WRAP - named_hz) <= 1e-4 * named_hz:
         return Stated(None, frequency + wraps * _WRAP, start_ns)

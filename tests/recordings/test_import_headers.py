@@ -148,10 +148,12 @@ CONSOLE = (
         (auxi(435_000_000), "a.wav", TOML.replace("5800000000.0", "433e6"), 435e6, "says 435000000"),
         (chunk(b"auxi", CONSOLE.encode("utf-16-le")), "a.wav", UNTUNED, 5.76e9, ""),
         (b"", "SDRSharp_20260301_120000Z_1296000000Hz_IQ.wav", UNTUNED, 1296e6, "going by a name"),
+        (b"", "baseband_1296000000Hz_12-00-00_01-03-2026.wav", UNTUNED, 1296e6, "going by a name"),  # local
+        (b"", "SDRuno_20260301_120000_1296000kHz.wav", UNTUNED, 1296e6, "going by a name"),  # local
         (b"", "chirp 1.6MHz.wav", TOML, 5.8e9, "which is used, but"),
         (b"", "a.wav", UNTUNED, 5.8e9, "no frequency"),
     ],
-    ids=range(9),
+    ids=range(11),
 )
 def test_a_wav_gives_the_rate_the_frequency_and_the_time(
     run, saved, extra, name, toml, frequency_hz, warning
@@ -159,8 +161,23 @@ def test_a_wav_gives_the_rate_the_frequency_and_the_time(
     result = run(saved(wav(extra), name), toml=toml)
     acquisition = result.capture[0]
     assert (acquisition.sample_rate_hz, acquisition.center_frequency_hz) == (2e6, frequency_hz)
-    assert acquisition.start_utc_ns // 10**9 == (1_772_366_400 if extra else 0)
+    assert acquisition.start_utc_ns // 10**9 == (1_772_366_400 if extra or "120000Z" in name else 0)
     assert warning in result.err and bool(warning) == bool(result.err)
+
+
+def test_gqrx_gives_the_tuning_and_the_time_in_its_name(run, saved):
+    path = saved(ONE.tobytes(), "gqrx_20260301_120000_1296000000_2000000_fc.raw")
+    acquisition = run(path, toml=UNTUNED).capture[0]
+    assert (acquisition.sample_rate_hz, acquisition.center_frequency_hz) == (2e6, 1296e6)
+    assert acquisition.start_utc_ns == 1_772_366_400 * 10**9
+    tuned = run(path)
+    assert tuned.capture[0].center_frequency_hz == 5.8e9 and "suggests 1296000000" in tuned.err
+    assert not run(saved(ONE.tobytes(), "chirp_20260301_120000_1600kHz.raw")).err
+
+
+def test_the_parts_of_a_split_recording_are_not_taken_for_channels(run, saved):
+    names = (f"SDRSharp_20260301_12{minute}00Z_5800000000Hz_IQ.wav" for minute in ("00", "04"))
+    assert run(*(saved(wav(), name) for name in names), antennas=2).is_refused("start 240 s apart")
 
 
 def test_the_headers_rate_is_used_and_the_disagreement_is_kept(run, saved):
