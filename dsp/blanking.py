@@ -37,14 +37,13 @@ def flag_pulses(iq: Array, samples: slice, full_scale: float) -> PulseFlags:
     pulses, channels = iq.shape[:2]
     count = samples.stop - samples.start
     edges = 2 * np.linspace(samples.start, samples.stop, max(1, count // _SEGMENT_SAMPLES) + 1).astype(int)
-    energy, change, clips, beyond = np.zeros((4, pulses, channels, len(edges) - 1), np.float32)
+    energy, change, peak = np.empty((3, pulses, channels, len(edges) - 1), np.float32)
+    measure_segments(components(iq), edges, np.float32(zero_level(iq.dtype)), energy, change, peak)
     # Floats may be in any unit. They clip only if they sit exactly on full scale, and none goes beyond it.
-    limits = (full_scale, full_scale) if iq.ndim == 3 else (0.99 * full_scale, np.inf)
-    zero, lowest, highest = np.array([zero_level(iq.dtype), *limits], np.float32)
-    measure_segments(components(iq), edges, zero, lowest, highest, energy, change, clips, beyond)
+    lowest, highest = np.float32([full_scale, full_scale] if iq.ndim == 3 else [0.99 * full_scale, np.inf])
 
     invalid = ~np.isfinite(energy.sum(axis=(1, 2)))
-    clipped = (clips > 0) & (not beyond[~invalid].any())
+    clipped = (peak >= lowest) & (not np.any(peak[~invalid] > highest))
     unusual = clipped & (clipped.mean(axis=0) < 0.5)
     power = energy[~invalid].sum(axis=(0, 2), dtype=float) / max(np.sum(~invalid), 1) / count / full_scale**2
     interfered = _interfered(change.sum(axis=1), energy[~invalid][:1].sum(axis=(0, 1)), count * channels)

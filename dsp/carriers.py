@@ -4,15 +4,15 @@ A carrier is in every range bin, on one Doppler line, and its phase advances eve
 every range may be as narrow, but its phase is random from one resolution cell to the next.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from dsp.arrays import Complexes, Floats
-from dsp.kernels.carriers import add_phase_steps
-from dsp.kernels.simd import LANES
+from dsp.cells import STRIP_BINS
 
-STEP_BINS = LANES // 2
+STEP_BINS = STRIP_BINS // 2
 """Phases are compared so far apart, where a compressed echo is no longer correlated with itself."""
 MOST_CARRIERS = 4
 
@@ -30,25 +30,16 @@ class Carrier:
     covariance: Complexes
 
 
-def phase_steps(spectra: Complexes) -> Complexes:
-    """Return each line's mean of exp(j·Δphase) between bins `STEP_BINS` apart, (line,).
+def clearest_carrier(strips: Callable[[], Complexes], steps: Complexes, independent: float) -> Carrier | None:
+    """Return the carrier that stands out most in the spectra of some strips, if one does.
 
-    `spectra` is (strip, channel, line, 16) complex64.
-    """
-    total = np.zeros((spectra.shape[2], 2))
-    add_phase_steps(np.ascontiguousarray(spectra).view(np.float32).reshape(-1, len(total), 2 * LANES), total)
-    return np.asarray(total.view(complex)[:, 0] / max(spectra.size // len(total) // 2, 1))
-
-
-def clearest_carrier(spectra: Complexes, steps: Complexes, independent: float) -> Carrier | None:
-    """Return the carrier that stands out most in `spectra`, if one does.
-
-    `steps` are their `phase_steps`, each a mean over `independent` pairs of bins.
+    `strips` gives them as (strip, channel, line, 16). `steps` are their `Tiles.phase_steps`, each a mean over `independent` pairs of bins.
     """
     least = max(_CLEAR_COHERENCE, np.sqrt(_CLEAR_LOG_ODDS / max(independent, 1)))
     lines = np.flatnonzero(np.abs(steps) > least)
     if len(lines) == 0:
         return None
+    spectra = strips()
     low, high = np.quantile(np.abs(spectra[:, 0, lines]) ** 2, [0.25, 0.75], axis=(0, 2))
     even = low > _EVENNESS * high
     if not even.any():

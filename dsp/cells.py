@@ -12,6 +12,9 @@ from dsp.geometry import ArrayGeometry
 from dsp.pulses import Acquisition
 from dsp.units import SPEED_OF_LIGHT_M_S
 
+STRIP_BINS = 16
+"""Neighbouring range bins that are surveyed together, for the noise floor and for carriers."""
+
 _DELAY_STEPS = 3  # in 1/bandwidth: the worst rounding then costs under 0.3 dB
 
 

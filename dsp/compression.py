@@ -1,4 +1,4 @@
-"""Pulse compression: a filter by FFT, a few pulses at a time so that they stay in cache."""
+"""Pulse compression: a filter by FFT, a pulse at a time so that it stays in cache."""
 
 import math
 from collections.abc import Iterator
@@ -7,18 +7,22 @@ from typing import Self
 
 import numpy as np
 
-from dsp import fft
 from dsp.arrays import Array, Booleans, Complexes, Integers
 from dsp.calibration import ChannelResponse
 from dsp.cells import LookLags, RangeBins
+from dsp.columns import from_columns
 from dsp.compressed_pulse import CompressedPulse
-from dsp.kernels.compression import convert, gather, multiply
-from dsp.kernels.simd import LANES, padded
+from dsp.fft import fast_length
+from dsp.kernels.column_fft import steps_of
+from dsp.kernels.compression import Filters, compress
+from dsp.kernels.simd import LANES, ROW, aligned_floats, padded
 from dsp.pulses import Acquisition, components, zero_level
+from dsp.sharing import Spares
 
+_SHORTEST = 16 * LANES  # from here on, every fast length is a whole number of rows
 _SEGMENT_SAMPLES = 4096
 _GUARD_SAMPLES = 16  # for the ringing of a filter that is shifted by part of a sample
-_PAD = 24  # samples: three cache lines
+_TOGETHER_BYTES, _MOST_TOGETHER = 262_144, 8  # of compressed pulses, which go to their columns together
 _BATCH_SAMPLES = 131_072
 
 
@@ -63,16 +67,15 @@ class MatchedFilter:
         starts = nearest[lags.stream_channel] + lags.stream_shift * bins.stride - pulse.lead
         low = math.floor(starts.min())
         high = math.ceil(starts.max()) + (width - 1) * bins.stride + len(reference)
-        length = fft.fast_length(
-            max(high - low, width * bins.stride, 8 * LANES)
-        )  # so a whole number of vectors
+        length = fast_length(max(high - low, padded(width) * bins.stride, _SHORTEST))
         read_from = max(low, min(first_sample, low + pulse.lead), 0)
         samples = slice(min(read_from, record - 1), max(min(high, record), 1))
-        origin, hop = low, width
+        origin, hop = low, padded(width)
         overlap = high - low - (width - 1) * bins.stride + 2 * _GUARD_SAMPLES
         segment = max(_SEGMENT_SAMPLES, 1 << (6 * (overlap + 2 * lags.margin * bins.stride)).bit_length())
-        if length > 1.5 * segment:
-            origin, hop, length = low - _GUARD_SAMPLES, (segment - overlap) // bins.stride, segment
+        hop_rows = (segment - overlap) // (bins.stride * LANES)
+        if length > 1.5 * segment and hop_rows:
+            origin, hop, length = low - _GUARD_SAMPLES, hop_rows * LANES, segment
 
         advance = np.exp(2j * np.pi * np.fft.fftfreq(length) * (starts - origin)[:, None])
         scale = response.gain[lags.stream_channel, None] * length * acquisition.full_scale
@@ -85,40 +88,44 @@ class MatchedFilter:
 
 
 class Compressor:
-    """Applies a matched filter. It owns its buffers, so each thread needs its own."""
+    """Applies a matched filter. Any number of threads may share it."""
 
     def __init__(self, matched: MatchedFilter) -> None:
-        (streams, length), channels = matched.spectra.shape, len(matched.whole)
-        self._matched = matched
-        self._starts = matched.origin + np.arange(0, matched.width, matched.hop) * matched.stride
-        segments = len(self._starts)
-        batch = max(1, min(_BATCH_SAMPLES // (segments * streams * length), 32))
-        # Rows a power of two apart would evict each other from the cache.
-        echoes, spectra = (fft.aligned(batch * segments * streams, length + _PAD) for _ in range(2))
-        samples = echoes[: batch * segments * channels]
-        self.forward = fft.plan(samples[:, :length], spectra[: len(samples), :length])
-        self.inverse = fft.plan(spectra[:, :length], echoes[:, :length], inverse=True)
-        self._samples = samples.view(np.float32).reshape(batch, segments, channels, -1)
-        self._spectra, self._filters = spectra.view(np.float32), matched.spectra.view(np.float32)
-        self._echoes = echoes.reshape(batch, segments, streams, -1)
-        self._gathered = matched.stride > 1 or segments > 1
-        cells = fft.aligned(batch * streams, padded(segments * matched.hop)) if self._gathered else echoes
-        self._cells = cells.reshape(batch, streams, -1)
+        self._matched, length = matched, matched.spectra.shape[1]
+        self._steps = steps_of(length // LANES)
+        response = np.fft.ifft(matched.spectra.astype(complex), norm="forward")
+        taps = (np.arange(0, length, LANES)[:, None] + np.arange(ROW) - (LANES - 1)) % length
+        phases = np.fft.fft(response[:, taps], axis=1, norm="forward")
+        diagonals = aligned_floats((*phases.shape[:2], 2, ROW))
+        diagonals[:, :, 0], diagonals[:, :, 1] = phases.real, phases.imag
+        starts = matched.origin + np.arange(0, matched.width, matched.hop) * matched.stride
+        low, high = matched.samples.start, matched.samples.stop
+        self._filters = Filters(
+            diagonals, matched.stream_channel, starts, low, high, matched.stride, matched.hop
+        )
+        self._rooms = Spares(self._room)
 
-    def batches(self, iq: Array, pulses: Integers) -> Iterator[Complexes]:
-        """Yield `iq[pulses]` compressed, some at a time, as (pulse, stream, bin). Each overwrites the one
-        before.
+    def compress(self, iq: Array, pulses: Integers, rows: Integers, columns: Array) -> None:
+        """Compress `iq[pulses]` into the `rows` of aligned `columns`, (column, stream, row, 16).
 
         Bins beyond the filter's `width` mean nothing.
         """
-        matched, raw, zero = self._matched, components(iq), np.float32(zero_level(iq.dtype))
-        low, high, hop = matched.samples.start, matched.samples.stop, matched.hop
-        for first in range(0, len(pulses), len(self._samples)):
-            some = pulses[first : first + len(self._samples)]
-            convert(raw, some, self._starts, low, high, zero, self._samples)
-            self.forward.execute()
-            multiply(self._spectra, self._filters, matched.stream_channel, iq.shape[1])
-            self.inverse.execute()
-            if self._gathered:
-                gather(self._echoes, matched.stride, hop, self._cells)
-            yield self._cells[: len(some)]
+        zero = np.float32(zero_level(iq.dtype))
+        with self._rooms.lent() as room:
+            compress(components(iq), zero, pulses, rows, self._filters, self._steps, columns, *room)
+
+    def echoes(self, iq: Array) -> Iterator[Complexes]:
+        """Yield raw pulses compressed, some at a time, as (pulse, stream, bin)."""
+        streams, width = len(self._matched.spectra), self._matched.width
+        size = max(min(_BATCH_SAMPLES // (streams * width), len(iq)), 1)
+        columns = aligned_floats((padded(width) // LANES, streams, size, ROW))
+        for first in range(0, len(iq), size):
+            rows = np.arange(min(size, len(iq) - first))
+            self.compress(iq, first + rows, rows, columns)
+            yield from_columns(columns[:, :, : len(rows)])[..., :width]
+
+    def _room(self) -> tuple[Array, Array]:
+        rows = len(self._steps.place)
+        together = max(min(_TOGETHER_BYTES // (4 * ROW * rows), _MOST_TOGETHER), 1)
+        # Rows a power of two apart would evict each other from the cache.
+        return aligned_floats((2, 2, rows, ROW)), aligned_floats((together, rows + 1, ROW))

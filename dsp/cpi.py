@@ -5,6 +5,7 @@ pulses and summed on its own, so CPIs can go to any thread, and memory does not 
 """
 
 from dataclasses import dataclass, fields
+from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
@@ -13,15 +14,14 @@ from dsp.arrays import Array, Booleans, Complexes, Floats, Integers
 from dsp.bands import DopplerBands, NoiseGains
 from dsp.beams import nulling_weights
 from dsp.blanking import flag_pulses
-from dsp.carriers import MOST_CARRIERS, STEP_BINS, clearest_carrier, phase_steps
-from dsp.cells import LookLags
+from dsp.carriers import MOST_CARRIERS, STEP_BINS, clearest_carrier
+from dsp.cells import STRIP_BINS, LookLags
 from dsp.clutter import ClutterFilter
 from dsp.compression import Compressor, MatchedFilter
 from dsp.covariance import beam_power
 from dsp.floor import may_hold_emitter, noise_floor
-from dsp.kernels.covariance import add_covariance
-from dsp.kernels.simd import LANES, padded
 from dsp.pulses import PulseBlock
+from dsp.sharing import in_shares
 from dsp.tiles import Notch, Tiles, tile_bins
 
 _SURVEYED_STRIPS = 32
@@ -50,6 +50,11 @@ class CpiPlan:
     """whether carriers are notched, and other emitters nulled"""
     full_scale: float
 
+    @cached_property
+    def compressor(self) -> Compressor:
+        """The compressor that applies the matched filter."""
+        return Compressor(self.matched)
+
     @property
     def bins(self) -> int:
         """Number of range bins."""
@@ -60,14 +65,14 @@ class CpiPlan:
         """The tiles in which the noise floor is sought, spread evenly over the range."""
         own = tile_bins(self.looks)
         with_cells = -(-self.bins // own)
-        count = min(with_cells, -(-_SURVEYED_STRIPS * LANES // own))
+        count = min(with_cells, -(-_SURVEYED_STRIPS * STRIP_BINS // own))
         return np.asarray((2 * np.arange(count) + 1) * with_cells // (2 * count))
 
     @property
     def surveyed_bins(self) -> Integers:
         """The middle bin of each of their strips."""
         own = tile_bins(self.looks)
-        return np.add.outer(self.surveyed_tiles * own, np.arange(LANES // 2, own, LANES)).ravel()
+        return np.add.outer(self.surveyed_tiles * own, np.arange(STRIP_BINS // 2, own, STRIP_BINS)).ravel()
 
     @property
     def usable(self) -> Booleans:
@@ -80,7 +85,7 @@ class CpiPlan:
 class Sums:
     """Everything that is kept of some CPIs. Powers are in units of full scale.
 
-    The last axis of most is the range bin, or the bin of a stream, and runs on to a multiple of 16.
+    The last axis of most is the range bin, or the bin of a stream, and runs on to a multiple of 8.
     """
 
     covariance: Floats
@@ -90,7 +95,7 @@ class Sums:
     products: Floats
     """(group, range), as `add_power_products` gives them"""
     beams: Array
-    """(look, band + 1, range), as `add_band_power` gives them; no looks on a long baseline"""
+    """(look, band + 1, range), as `store_bands` gives them; no looks on a long baseline"""
     spectra: Array
     """(1, band + 1, bin), summed over the channels; on a long baseline, one for each stream"""
     lines: Array
@@ -110,7 +115,7 @@ class Sums:
     block_samples: float
     """independent samples in a whole block"""
     steps: Complexes
-    """(band,): `phase_steps`, each times its independent pairs"""
+    """(band,): `Tiles.phase_steps`, each times its independent pairs"""
     step_pairs: float
     carriers: Complexes
     """(channel, channel): covariance of the carriers that were notched"""
@@ -156,28 +161,19 @@ class CpiIntegrator:
 
     def __init__(self, plan: CpiPlan) -> None:
         self._plan = plan
-        self.compressor = Compressor(plan.matched)
         self._tiles = tiles = Tiles(len(plan.matched.spectra), plan.matched.width, plan.looks, plan.bands)
         self._surveyed = plan.surveyed_tiles
-        self._others = np.setdiff1d(np.arange(tiles.count), self._surveyed)
-        self._survey = tiles.spectra_buffer(len(self._surveyed))
+        self._others = np.delete(np.arange(tiles.count), self._surveyed)
+        self._survey, self._strips = (
+            tiles.spectra_buffer(len(self._surveyed)),
+            tiles.whole_strips(self._surveyed),
+        )
         usable = np.pad(plan.usable, ((0, 0), (0, tiles.count * tiles.own - plan.bins)))
         self._usable = usable.reshape(len(usable), tiles.count, -1)[:, self._surveyed].astype(float)
         self._plain: Notch | None = None
 
-    def covariance(self, iq: Array) -> Floats:
-        """Return the packed covariance sums of any number of raw pulses, with nothing filtered or blanked."""
-        looks, bins = self._plan.looks, self._plan.bins
-        groups, channels = looks.group_stream.shape
-        packed = np.zeros((groups, channels, channels, padded(bins)))
-        for cells in self.compressor.batches(iq, np.arange(len(iq))):
-            to_next, to_stream = cells.strides[0] // 4, cells.strides[1] // 4
-            where = (looks.group_stream, looks.group_start)
-            add_covariance(cells.view(np.float32), len(cells), to_next, to_stream, *where, packed, 0, bins)
-        return packed[..., :bins]
-
-    def sum(self, block: PulseBlock) -> Sums:
-        """Return the sums of the pulses that one CPI has."""
+    def sum(self, block: PulseBlock, threads: int = 1) -> Sums:
+        """Return the sums of the pulses that one CPI has. They do not depend on the number of `threads`."""
         plan, tiles = self._plan, self._tiles
         found = flag_pulses(block.iq, plan.matched.samples, plan.full_scale)
         unfit = found.invalid | found.interfered | found.clipped if plan.blanking else found.invalid
@@ -185,24 +181,36 @@ class CpiIntegrator:
         rows = (block.pulse_index - block.pulse_index[0])[pulses]
         present = np.zeros(plan.bands.lines, bool)
         present[rows] = True
-        tiles.fill(self.compressor.batches(block.iq, pulses), rows, present)
+        tiles.clear(np.flatnonzero(~present))
+        compress = plan.compressor.compress
+        in_shares(
+            lambda some: compress(block.iq, pulses[some], rows[some], tiles.columns), len(rows), threads
+        )
 
-        notch, steps, pairs, carriers = self._surveyed_notch(present)
-        gains = notch.gains
+        unit = 1 / max(float(found.power.max()), 1e-30)
+        notch, steps, pairs, carriers = self._surveyed_notch(present, unit, threads)
+        gains, removed = notch.gains, tiles.removed
         blocks, block_gains = tiles.floor_blocks(self._survey, self._surveyed, notch, self._usable)
-        samples = gains.windowed_pulses / blocks.shape[2] * LANES / plan.bins_per_independent
+        samples = gains.windowed_pulses / blocks.shape[2] * STRIP_BINS / plan.bins_per_independent
         weights = self._weights(blocks, block_gains, samples)
-        summed, unit = tiles.no_sums(len(weights)), 1 / max(float(found.power.max()), 1e-30)
-        tiles.add(self._survey, self._surveyed, notch, weights, unit, summed)
-        for some, spectra in tiles.transformed(self._others, notch):
-            tiles.add(spectra, some, notch, weights, unit, summed)
+        summed = tiles.new_sums(len(weights))
+
+        def add(some: slice) -> None:
+            tiles.add(self._surveyed[some], notch, weights, unit, summed, self._survey[some])
+
+        in_shares(add, len(self._surveyed), threads)
+        in_shares(
+            lambda some: tiles.add(self._others[some], notch, weights, unit, summed),
+            len(self._others),
+            threads,
+        )
         summed.products[:] /= unit**2
         return Sums(
             **summed._asdict(),
-            clutter=tiles.clutter.copy(),
-            energy=tiles.energy.astype(float),
-            removed=tiles.orders.astype(float),
-            squares=gains.squares[tiles.orders],
+            clutter=removed.clutter,
+            energy=removed.energy.astype(float),
+            removed=removed.orders.astype(float),
+            squares=gains.squares[removed.orders],
             blocks=blocks,
             block_gains=block_gains,
             beam_blocks=self._beam_blocks(blocks, weights),
@@ -221,7 +229,9 @@ class CpiIntegrator:
             neighbours=int(np.sum(present & np.roll(present, 1))),
         )
 
-    def _surveyed_notch(self, present: Booleans) -> tuple[Notch, Complexes, float, Complexes]:
+    def _surveyed_notch(
+        self, present: Booleans, unit: float, threads: int
+    ) -> tuple[Notch, Complexes, float, Complexes]:
         """Transform the survey, again for each carrier that it shows.
 
         Returns the filter, the `phase_steps` that are left with their independent pairs, and the carriers'
@@ -232,13 +242,18 @@ class CpiIntegrator:
             self._plain = self._notch(present, np.zeros((0, len(present))))  # most CPIs are like the last
         notch, vectors = self._plain, np.zeros((0, len(present)))
         covariance = np.zeros((channels, channels), complex)
+        tiles, used = self._tiles, min(channels, _CARRIER_CHANNELS)
+        independent = self._strips * STEP_BINS / plan.bins_per_independent
+
+        def transform(some: slice) -> None:
+            tiles.transform(self._surveyed[some], notch, self._survey[some])
+
         while True:
-            self._tiles.transform(self._surveyed, notch, self._survey)
-            strips = self._tiles.strips(self._survey, self._surveyed)
-            used = min(channels, _CARRIER_CHANNELS)
-            steps = phase_steps(strips[:, :used]) if plan.emitters else np.zeros(len(present), complex)
-            independent = len(strips) * STEP_BINS / plan.bins_per_independent
+            tiles.restart()
+            in_shares(transform, len(self._surveyed), threads)
+            steps = tiles.phase_steps(self._survey, self._strips * plan.emitters, used, unit)
             room = len(vectors) < min(2 * MOST_CARRIERS, present.sum() // 4)
+            strips = partial(tiles.strips, self._survey, self._strips)
             carrier = clearest_carrier(strips, steps, independent) if room else None
             if carrier is None:
                 return notch, steps, independent * used * notch.gains.share, covariance

@@ -4,34 +4,43 @@ import numpy as np
 
 from dsp.arrays import Array
 from dsp.kernels.jit import kernel
+from dsp.kernels.simd import ROW, broadcast, joined, lane_max, lane_sum, larger, load_samples, parts, power
 
 
 @kernel
 def measure_segments(
-    raw: Array,
-    edges: Array,
-    zero: np.float32,
-    lowest: np.float32,
-    highest: np.float32,
-    energy: Array,
-    change: Array,
-    clips: Array,
-    beyond: Array,
+    raw: Array, edges: Array, zero: np.float32, energy: Array, change: Array, peak: Array
 ) -> None:
+    """Measure each segment's energy, that of its change since the pulse before, and its largest I or Q.
+
+    `raw` is (pulse, channel, 2·sample), and the results are (pulse, channel, segment).
+    """
+    offset = joined(broadcast(zero), broadcast(zero))
     for pulse in range(raw.shape[0]):
         for channel in range(raw.shape[1]):
+            now, before = raw[pulse, channel], raw[max(pulse - 1, 0), channel]
             for segment in range(len(edges) - 1):
-                now = raw[pulse, channel, edges[segment] : edges[segment + 1]]
-                before = raw[max(pulse - 1, 0), channel, edges[segment] :]
-                total = difference = clipped = over = np.float32(0)
-                for i in range(len(now)):
-                    value = np.float32(now[i]) - zero
-                    step = np.float32(now[i]) - np.float32(before[i])
-                    total += value * value
-                    difference += step * step
-                    clipped += np.float32(1) if abs(value) >= lowest else np.float32(0)
-                    over += np.float32(1) if abs(value) > highest else np.float32(0)
+                low, high = edges[segment], edges[segment + 1]
+                totals = differences = top_i = top_q = broadcast(0)
+                whole = high - (high - low) % ROW
+                for i in range(low, whole, ROW):
+                    samples = load_samples(now, i)
+                    totals = totals + power(samples - offset)
+                    differences = differences + power(samples - load_samples(before, i))
+                    real, imaginary = parts(samples - offset)
+                    top_i, top_q = larger(top_i, real), larger(top_q, imaginary)
+                total, difference, top = (
+                    lane_sum(totals),
+                    lane_sum(differences),
+                    lane_max(larger(top_i, top_q)),
+                )
+                for i in range(whole, high):
+                    value, step = np.float32(now[i]) - zero, np.float32(now[i]) - np.float32(before[i])
+                    total, difference, top = (
+                        total + value * value,
+                        difference + step * step,
+                        max(top, abs(value)),
+                    )
                 energy[pulse, channel, segment] = total
                 change[pulse, channel, segment] = difference
-                clips[pulse, channel, segment] = clipped
-                beyond[pulse, channel, segment] = over
+                peak[pulse, channel, segment] = top

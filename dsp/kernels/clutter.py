@@ -4,9 +4,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dsp.arrays import Array, Floats
+from dsp.arrays import Array, Floats, Integers
 from dsp.kernels.jit import inner
-from dsp.kernels.simd import LANES, broadcast, evens, load, odds, prefetch, store
+from dsp.kernels.simd import (
+    LANES,
+    ROW,
+    broadcast,
+    load,
+    load_complex,
+    load_one,
+    power,
+    prefetch,
+    store,
+    store_complex,
+    zero,
+)
 
 TOGETHER = 4
 """Terms or pulses that the compiled loops take at a time."""
@@ -34,63 +46,53 @@ class OrderRule(NamedTuple):
 
 
 @inner
-def remove_clutter(
-    tile: Array,
+def fit_clutter(
+    column: Array,
+    pulses: int,
     basis: Array,
     terms: int,
     first: int,
     rule: OrderRule,
     fitted: Array,
-    orders: Array,
-    energy: Array,
-    channels: int,
-    residual: Array,
-    power: Array,
+    at: int,
+    orders: Integers,
+    powers: Array,
     total: Floats,
-) -> None:
-    """Filter `tile`, (stream, pulse, 2·bin) float32, into `residual`, scaled for a unitary transform.
+) -> int:
+    """Fit the series to a `column`, (stream, pulse, 16) float32, and return the highest of its `orders`, (8,).
 
     `basis` has `terms` vectors, of which the `first` are always removed, and is padded with zeros to
-    multiples of `TOGETHER`. All streams of a bin lose as many terms, `orders` (bin,). Their coefficients
-    are left in `fitted`, (term, stream, 2·bin), and the first `channels` streams' energy in `energy`, (bin,).
-    `power`, (4, 16) float32, and `total`, (term + 1, 16) zeros, are room to work in.
+    multiples of `TOGETHER`. All streams of a bin lose as many terms. Their coefficients go to `fitted`, (term,
+    stream, 2, bin), from bin `at` on. `powers`, (4, 8) float32, and `total`, (term + 1, 8) zeros, are room to
+    work in.
     """
-    streams, height, length = tile.shape
-    pulses, to_term = residual.shape[1], streams * length
-    for i in range(0, fitted.size, LANES):
-        store(fitted, i, broadcast(0))
-    for strip in range(0, length // 2, LANES):
-        own = orders[strip : strip + LANES]
-        for lane in range(LANES):
-            own[lane] = -1
-        known: Any = np.int64(0)  # a plain 0 would have the loops that take it compiled twice
-        order = min(first + rule.core, terms)
-        while True:
-            stop = min(order + rule.span, terms)
-            while known < stop:
-                for k in range(TOGETHER):
-                    store(power, k * LANES, broadcast(0))
-                for stream in range(streams):
-                    source, target = stream * height * length + 2 * strip, stream * length + 2 * strip
-                    _analyse(tile, source, basis, known, pulses, fitted, known * to_term + target, power)
-                for k in range(TOGETHER):
-                    for lane in range(LANES):
-                        total[known + k + 1, lane] = total[known + k, lane] + power[k, lane]
-                known += TOGETHER
-            if _settle(total, order, stop, first, rule, own):
-                break
-            order += 1
-        for lane in range(LANES):
-            for term in range(own[lane], known):
-                for stream in range(streams):
-                    fitted[term, stream, 2 * (strip + lane)] = fitted[
-                        term, stream, 2 * (strip + lane) + 1
-                    ] = 0
-        summed = broadcast(0)
-        for stream in range(streams):
-            found = _subtract(tile, stream, 2 * strip, basis, order, fitted, residual)
-            summed = summed + found * broadcast(stream < channels)
-        store(energy, strip, summed)
+    (streams, height, _), to_q = column.shape, fitted.shape[3]
+    for lane in range(LANES):
+        orders[lane] = -1
+    known: Any = np.int64(0)  # a plain 0 would have the loops that take it compiled twice
+    order = min(first + rule.core, terms)
+    while True:
+        stop = min(order + rule.span, terms)
+        while known < stop:
+            for k in range(TOGETHER):
+                store(powers, k * LANES, broadcast(0))
+            for stream in range(streams):
+                target = (known * streams + stream) * 2 * to_q + at
+                _analyse(column, stream * height * ROW, basis, known, pulses, fitted, target, powers)
+            for k in range(TOGETHER):
+                for lane in range(LANES):
+                    total[known + k + 1, lane] = total[known + k, lane] + powers[k, lane]
+            known += TOGETHER
+        if _settle(total, order, stop, first, rule, orders):
+            break
+        order += 1
+    for row in range(order * streams, len(fitted) * streams):
+        store_complex(fitted, row * 2 * to_q + at, to_q, zero())
+    for lane in range(LANES):
+        for term in range(orders[lane], order):
+            for stream in range(streams):
+                fitted[term, stream, 0, at + lane] = fitted[term, stream, 1, at + lane] = 0
+    return order
 
 
 @inner
@@ -116,49 +118,61 @@ def _settle(total: Floats, order: int, stop: int, first: int, rule: OrderRule, o
 
 @inner
 def _analyse(
-    tile: Array, source: int, basis: Array, term: int, pulses: int, fitted: Array, target: int, power: Array
+    column: Array,
+    source: int,
+    basis: Array,
+    term: int,
+    pulses: int,
+    fitted: Array,
+    target: int,
+    powers: Array,
 ) -> None:
-    """Project one stream's strip on four terms, and add the coefficients' `power`, (term, bin)."""
-    length, to_term = tile.shape[2], fitted.shape[1] * fitted.shape[2]
-    a0 = a1 = b0 = b1 = c0 = c1 = d0 = d1 = broadcast(0)
+    """Project one stream on four terms, and add the coefficients' power to `powers`, (term, bin)."""
+    length, to_q = basis.shape[1], fitted.shape[3]
+    a = b = c = d = zero()
     for p in range(pulses):
-        x0, x1 = load(tile, source + p * length), load(tile, source + p * length + LANES)
-        a, b = broadcast(basis[term, p]), broadcast(basis[term + 1, p])
-        c, d = broadcast(basis[term + 2, p]), broadcast(basis[term + 3, p])
-        a0, a1, b0, b1 = a0 + a * x0, a1 + a * x1, b0 + b * x0, b1 + b * x1
-        c0, c1, d0, d1 = c0 + c * x0, c1 + c * x1, d0 + d * x0, d1 + d * x1
-    for k, (y0, y1) in enumerate(((a0, a1), (b0, b1), (c0, c1), (d0, d1))):
-        store(fitted, target + k * to_term, y0)
-        store(fitted, target + k * to_term + LANES, y1)
-        real, imaginary = evens(y0, y1), odds(y0, y1)
-        store(power, k * LANES, load(power, k * LANES) + real * real + imaginary * imaginary)
+        x, at = load_complex(column, source + p * ROW, LANES), term * length + p
+        a, b = a + load_one(basis, at) * x, b + load_one(basis, at + length) * x
+        c, d = c + load_one(basis, at + 2 * length) * x, d + load_one(basis, at + 3 * length) * x
+    for k, y in enumerate((a, b, c, d)):
+        store_complex(fitted, target + k * fitted.shape[1] * 2 * to_q, to_q, y)
+        store(powers, k * LANES, load(powers, k * LANES) + power(y))
 
 
 @inner
-def _subtract(
-    tile: Array, stream: int, start: int, basis: Array, order: int, fitted: Array, residual: Array
-) -> object:
-    """Write one stream's strip less its fit, four pulses at a time, and return the energy that it had."""
-    streams, height, length = tile.shape
-    pulses, scale = residual.shape[1], broadcast(1 / np.sqrt(residual.shape[1]))
-    energy0 = energy1 = broadcast(0)
+def subtract_fit(
+    column: Array,
+    stream: int,
+    basis: Array,
+    order: int,
+    fitted: Array,
+    at: int,
+    place: Integers,
+    residual: Array,
+) -> Any:
+    """Put one stream's rows, less their fit, at their `place` in `residual`, scaled for a unitary transform.
+
+    Returns the energy that they had.
+    """
+    (streams, height, _), length, to_q = column.shape, basis.shape[1], fitted.shape[3]
+    pulses, energy = len(place), broadcast(0)
+    scale = broadcast(1 / np.sqrt(pulses))
     for p in range(0, pulses, TOGETHER):
-        a0 = a1 = b0 = b1 = c0 = c1 = d0 = d1 = broadcast(0)
+        source = (stream * height + p) * ROW
+        a, b = load_complex(column, source, LANES), load_complex(column, source + ROW, LANES)
+        c, d = load_complex(column, source + 2 * ROW, LANES), load_complex(column, source + 3 * ROW, LANES)
+        for k in range(TOGETHER):
+            prefetch(column, source + k * ROW + column.size)  # the column that lies next in memory
+        energy = energy + ((power(a) + power(b)) + (power(c) + power(d)))
         for term in range(order):
-            at = (term * streams + stream) * length + start
-            x0, x1 = load(fitted, at), load(fitted, at + LANES)
-            a, b = broadcast(basis[term, p]), broadcast(basis[term, p + 1])
-            c, d = broadcast(basis[term, p + 2]), broadcast(basis[term, p + 3])
-            a0, a1, b0, b1 = a0 + a * x0, a1 + a * x1, b0 + b * x0, b1 + b * x1
-            c0, c1, d0, d1 = c0 + c * x0, c1 + c * x1, d0 + d * x0, d1 + d * x1
-        for k, (y0, y1) in enumerate(((a0, a1), (b0, b1), (c0, c1), (d0, d1))):
-            if p + k < pulses:
-                source = (stream * height + p + k) * length + start
-                target = (stream * pulses + p + k) * length + start
-                x0, x1 = load(tile, source), load(tile, source + LANES)
-                prefetch(tile, source + tile.size)  # the tile that lies next in memory
-                prefetch(tile, source + tile.size + LANES)
-                energy0, energy1 = energy0 + x0 * x0, energy1 + x1 * x1
-                store(residual, target, (x0 - y0) * scale)
-                store(residual, target + LANES, (x1 - y1) * scale)
-    return evens(energy0, energy1) + odds(energy0, energy1)
+            x, on = load_complex(fitted, (term * streams + stream) * 2 * to_q + at, to_q), term * length + p
+            a, b = a - load_one(basis, on) * x, b - load_one(basis, on + 1) * x
+            c, d = c - load_one(basis, on + 2) * x, d - load_one(basis, on + 3) * x
+        store_complex(residual, place[p], LANES, scale * a)
+        if p + 1 < pulses:
+            store_complex(residual, place[p + 1], LANES, scale * b)
+        if p + 2 < pulses:
+            store_complex(residual, place[p + 2], LANES, scale * c)
+        if p + 3 < pulses:
+            store_complex(residual, place[p + 3], LANES, scale * d)
+    return energy

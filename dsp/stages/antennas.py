@@ -5,16 +5,15 @@ from numpy.typing import ArrayLike
 
 from dsp.arrays import Array, Complexes, Floats
 from dsp.beams import look_weights
-from dsp.cells import LookLags
 from dsp.checks import broadcast, checked_array, checked_number
+from dsp.columns import add_column_covariance, as_columns
 from dsp.covariance import unpacked
 from dsp.errors import InputError
 from dsp.geometry import ArrayGeometry
-from dsp.kernels.covariance import add_covariance
 from dsp.kernels.simd import padded
 from dsp.limits import MAX_CHANNELS, require_at_most
 from dsp.noise import whitened, whitener
-from dsp.stages.doppler import present_pulses, strips_of
+from dsp.stages.doppler import present_pulses
 
 _BLOCK_PULSES = 32  # summed in float32
 _NARROWBAND_HZ = 1.0  # so that every baseline counts as short
@@ -94,14 +93,12 @@ def covariance(echoes: ArrayLike, *, pulses: ArrayLike | None = None) -> Complex
     series = checked_array("echoes", echoes, "pulse, channel, range")
     _, channels, bins = series.shape
     require_at_most(channels, MAX_CHANNELS, "channels", "Give echoes the shape (pulse, channel, range).")
-    rows, looks = np.flatnonzero(present_pulses("echoes", series)), LookLags.unshifted(channels)
+    rows = np.flatnonzero(present_pulses("echoes", series))
     counts = checked_array("pulses", len(rows) if pulses is None else pulses, "...", real=True)
     counts = broadcast("pulses", np.where(counts > 0, counts, np.nan), (bins,))
     packed = np.zeros((1, channels, channels, padded(bins)))
     for first in range(0, len(rows), _BLOCK_PULSES):
-        cells = strips_of(series[rows[first : first + _BLOCK_PULSES]]).view(np.float32)
-        where = (cells[0].size, cells.shape[2], looks.group_stream, looks.group_start)
-        add_covariance(cells, len(cells), *where, packed, 0, bins)
+        add_column_covariance(as_columns(series[rows[first : first + _BLOCK_PULSES]]), packed)
     return unpacked(packed[0, ..., :bins] / counts)
 
 

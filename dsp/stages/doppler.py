@@ -5,15 +5,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dsp import fft
 from dsp.arrays import Array, Booleans, Complexes, Floats, Integers
 from dsp.bands import DopplerBands, NoiseGains
 from dsp.cells import LookLags
 from dsp.checks import broadcast, checked_array, checked_count, checked_number
 from dsp.clutter import ClutterFilter
+from dsp.columns import as_columns
 from dsp.errors import InputError
 from dsp.floor import lowest_level
-from dsp.kernels.simd import padded
 from dsp.limits import MAX_CHANNELS, MAX_PULSES_PER_CPI, require_at_most
 from dsp.tiles import Notch, Tiles
 
@@ -80,24 +79,20 @@ def remove_clutter(echoes: ArrayLike, nyquist_m_s: float, *, order: int = 3) -> 
     notch = Notch.of(present, basis, 0, clutter.rule, NoiseGains.of(bands, present, basis))
 
     tiles = Tiles(channels, bins, LookLags.unshifted(channels), bands)
-    tiles.fill([strips_of(series[rows])], rows, present)
+    columns = as_columns(series[rows])
+    tiles.columns[: len(columns), :, rows] = columns
     spectra = tiles.spectra_buffer(tiles.count)
     tiles.transform(np.arange(tiles.count), notch, spectra)
-    lines = spectra.view(np.complex64).transpose(2, 1, 0, 3).reshape(bands.lines, channels, -1)
+    lines = tiles.lines(spectra).transpose(2, 1, 0, 3).reshape(bands.lines, channels, -1)
     filtered = np.fft.ifft(lines[..., :bins], axis=0, norm="ortho")[:pulses]
     filtered[~there] = np.nan
 
-    orders, gains = tiles.orders[:bins], NoiseGains.of(DopplerBands(pulses, 1), there, basis[:, :pulses])
+    orders, gains = (
+        tiles.removed.orders[:bins],
+        NoiseGains.of(DopplerBands(pulses, 1), there, basis[:, :pulses]),
+    )
     gain = gains.share / np.where(gains.scale > 0, gains.scale, np.inf)
     return FilteredEchoes(filtered, len(rows) - orders, gain[orders].T[velocity_order(pulses), None])
-
-
-def strips_of(series: Array) -> Complexes:
-    """Return (pulse, channel, range) as the compiled loops take it: complex64, aligned, and padded."""
-    pulses, channels, bins = series.shape
-    cells = fft.aligned(pulses * channels, padded(bins)).reshape(pulses, channels, -1)
-    cells[..., :bins], cells[..., bins:] = series, 0
-    return cells
 
 
 def doppler_spectrum(

@@ -192,6 +192,5 @@ def compress(
         acquisition, design, bins, LookLags.unshifted(1), zero_range, ChannelResponse.matched(1)
     )
     records = np.require(samples, np.complex64, ["C", "W"]).reshape(-1, 1, length)
-    batches = Compressor(matched).batches(records, np.arange(len(records)))
-    echoes = np.concatenate([batch[:, 0, : bins.count].copy() for batch in batches])
+    echoes = np.concatenate(list(Compressor(matched).echoes(records)))
     return bins.range_m, echoes.reshape(*samples.shape[:-1], bins.count)

@@ -1,11 +1,13 @@
 """The files that processing reads: kept in a capture, and got back once they have moved or changed."""
 
 import contextlib
+import os
 import tempfile
 import tomllib
 from functools import cache
 from pathlib import Path
 
+import platformdirs
 import tomli_w
 
 from dsp.errors import InputError
@@ -56,10 +58,9 @@ def _holds(path: Path, kept: KeptFile) -> bool:
 
 
 def _unpacked(kept: KeptFile, name: str) -> Path:
-    from dsp.kernels.jit import cache_folder  # imports numba
-
+    folder = Path(os.environ.get("FIXEDBEAM_CACHE") or platformdirs.user_cache_dir("fixedbeam"))
     with contextlib.suppress(OSError):  # the cache may be read-only
-        return _unpack(kept, cache_folder().absolute() / "kept" / kept.sha256[:16] / name)
+        return _unpack(kept, folder.absolute() / "kept" / kept.sha256[:16] / name)
     return _unpack(kept, Path(_scratch().name) / kept.sha256[:16] / name)
 
 

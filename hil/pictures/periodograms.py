@@ -101,8 +101,7 @@ def _spectra(
             block = capture.read(low, high)
             block = block[np.isfinite(block.iq).all(axis=tuple(range(1, block.iq.ndim)))]
             if len(block):
-                batches = compressor.batches(block.iq, np.arange(len(block)))
-                cpi = np.concatenate([series(some).copy() for some in batches])
+                cpi = np.concatenate([series(some) for some in compressor.echoes(block.iq)])
                 periodogram.add(cpi, block.pulse_index - low)
     pulses = periodogram.pulses
     if pulses < _FEWEST_PULSES:

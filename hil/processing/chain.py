@@ -3,8 +3,9 @@
 import math
 import os
 from collections.abc import Callable, Mapping
+from contextlib import ExitStack
 from dataclasses import replace
-from queue import Empty, SimpleQueue
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from dsp.cpi import CpiIntegrator, CpiPlan, Sums, cpi_edges
 from dsp.limits import MAX_COVARIANCE_ENTRIES, MAX_CPI_SAMPLES, require_at_most
 from dsp.noise import bins_per_independent, compressed_noise
 from dsp.pulses import Acquisition, PulseBlock
+from dsp.sharing import Spares
 from dsp.sidelobes import RangeSidelobes
 from dsp.units import decibels
 from hil.config.root import Config
@@ -28,11 +30,11 @@ from recordings.calibration import Calibration
 from recordings.events import Event
 from recordings.products.format import Dwell
 
-_THREADS_BYTES = 300_000_000
+_CPIS_BYTES = 250_000_000
 
 
 class Chain:
-    """`sum` may be called from many threads at once."""
+    """`sum` and `finish` may be called from many threads at once."""
 
     def __init__(
         self,
@@ -71,9 +73,11 @@ class Chain:
             processing.whitening != "off",
             acquisition.full_scale,
         )
-        thread_bytes = 8 * samples + dwell.bands.lines * acquisition.pulse_bytes + 16 * entries
-        self.threads = processing.threads or max(1, min(_cores(), _THREADS_BYTES // thread_bytes))
-        self._idle: SimpleQueue[CpiIntegrator] = SimpleQueue()
+        self.threads = processing.threads or _cores()
+        cpi_bytes = 8 * samples + dwell.bands.lines * acquisition.pulse_bytes + 16 * entries
+        self.most_cpis = max(1, _CPIS_BYTES // cpi_bytes)
+        """How many CPIs there is memory for at once. Further threads must share them."""
+        self._integrators = Spares(partial(CpiIntegrator, self.plan))
 
         measured = None
         if calibration.noise is not None and processing.whitening != "quiet_cells":
@@ -83,15 +87,10 @@ class Chain:
         sidelobes = _range_sidelobes(config, acquisition, pulse, bins, calibration.zero_range, first)
         self._stage = DwellStage(config, acquisition, layout, self.plan, pulse, sidelobes, measured, custom)
 
-    def sum(self, block: PulseBlock) -> Sums:
-        """Return the sums of one CPI's pulses."""
-        try:
-            integrator = self._idle.get_nowait()
-        except Empty:
-            integrator = CpiIntegrator(self.plan)
-        sums = integrator.sum(block)
-        self._idle.put(integrator)
-        return sums
+    def sum(self, block: PulseBlock, threads: int = 1) -> Sums:
+        """Return the sums of one CPI's pulses, which so many `threads` share."""
+        with self._integrators.lent() as integrator:
+            return integrator.sum(block, threads)
 
     def finish(self, sums: Sums, dwell_index: int) -> Dwell:
         """Return the dwell that all its CPIs' sums make."""
@@ -106,7 +105,7 @@ class Chain:
         )
 
     def warm_up(self, threads: int = 1) -> None:
-        """Compile the loops, plan the FFTs and touch the buffers, which takes seconds the first time.
+        """Compile the loops and touch the buffers of so many `threads`, which takes seconds the first time.
 
         The pulses are noise with one moving echo, so that they reach every stage.
         """
@@ -118,10 +117,10 @@ class Chain:
         parts[::2, :, start : start + len(echo)] += 50 * (1 + echo)
         is_complex = acquisition.sample_type == "complex64"
         iq = parts.view(np.complex64)[..., 0] if is_complex else parts.astype(acquisition.sample_type)
-        for _ in range(threads):
-            integrator = CpiIntegrator(self.plan)
-            self.finish(integrator.sum(PulseBlock(iq, index, index)), 0)
-            self._idle.put(integrator)
+        with ExitStack() as held:
+            for _ in range(min(threads, self.most_cpis)):
+                integrator = held.enter_context(self._integrators.lent())
+                self.finish(integrator.sum(PulseBlock(iq, index, index)), 0)
 
 
 def _first_sample(config: Config, pulse: CompressedPulse, bins: RangeBins, zero_range: float) -> int:

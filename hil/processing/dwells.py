@@ -11,6 +11,7 @@ from detectors.doppler import DopplerBank
 from detectors.echoes import Echoes, EchoFinder, EchoTest
 from dsp.arrays import Booleans, Complexes, Floats, Integers
 from dsp.beams import sidelobe_level
+from dsp.cells import STRIP_BINS
 from dsp.compressed_pulse import CompressedPulse
 from dsp.cpi import CpiPlan, Sums
 from dsp.detector_kinds import STORED_KINDS
@@ -20,7 +21,6 @@ from dsp.flags import CellFlag
 from dsp.floor import gamma_bound, noise_floor
 from dsp.grouping import PointSpread
 from dsp.jitter import WORST_JITTER
-from dsp.kernels.simd import LANES
 from dsp.look_spectra import DwellSpectra, Spectrum
 from dsp.noise import dead_channels, largest_correlation, whitened
 from dsp.pulses import Acquisition
@@ -174,7 +174,7 @@ class DwellStage:
     def _noise(self, sums: Sums) -> list[Noise]:
         """Return each group's noise."""
         found, channels = [], sums.blocks.shape[-1]
-        unsurveyed = max(1 - len(sums.blocks) * LANES / self._plan.bins, 0)
+        unsurveyed = max(1 - len(sums.blocks) * STRIP_BINS / self._plan.bins, 0)
         for group, clutter in enumerate(sums.clutter):
             floor = noise_floor(sums.blocks[:, group], sums.block_gains[:, group], sums.block_samples)
             measured = self._measured[group] if self._measured else None

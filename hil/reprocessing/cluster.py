@@ -7,7 +7,6 @@ from dataclasses import dataclass
 
 from distributed import Client, KilledWorker, as_completed
 
-from dsp import fft
 from dsp.errors import FixedbeamError, InputError
 from dsp.versions import software_version
 from hil.reprocessing.parts import Job, Part, process_parts
@@ -18,8 +17,6 @@ _WORKER_WAIT_S = 60
 
 def process_on_cluster(job: Job, parts: Sequence[Part], address: str, advance: Callable[[int], None]) -> None:
     """Process parts on a Dask cluster, whose scheduler gives a lost worker's parts to another."""
-    for number in sorted({part.run for part in parts}):
-        job.chains(number).current().warm_up()  # plans the FFTs that the workers are then given
     with _connect(address) as client:
         try:
             client.wait_for_workers(1, timeout=_WORKER_WAIT_S)
@@ -27,7 +24,7 @@ def process_on_cluster(job: Job, parts: Sequence[Part], address: str, advance: C
             raise FixedbeamError(
                 f"The scheduler has no workers. Start some with `dask worker {address}`."
             ) from None
-        shared = client.submit(_Shared, job, fft.wisdom(), software_version(), pure=False)
+        shared = client.submit(_Shared, job, software_version(), pure=False)
         futures = {client.submit(_work, shared, part, pure=False): part for part in parts}
         for future in as_completed(futures, loop=client.loop):
             try:
@@ -68,7 +65,6 @@ class _Shared:
     """The data that every task needs, which is sent to the cluster once."""
 
     job: Job
-    wisdom: bytes
     version: str
 
 
@@ -83,5 +79,4 @@ def _work(shared: _Shared, part: Part) -> None:
             raise InputError(
                 f"A worker cannot see {path}. The captures and the output must be on a shared file system."
             )
-    fft.adopt_wisdom(shared.wisdom)
     process_parts(job, [part], threads=1)

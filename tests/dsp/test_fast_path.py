@@ -1,23 +1,25 @@
 """The compiled float32 path against plain float64 numpy."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
-from dsp import Chirp, fft
-from dsp.bands import DopplerBands
+from dsp import Chirp
+from dsp.bands import DopplerBands, NoiseGains
 from dsp.beams import look_weights
 from dsp.calibration import ChannelResponse
 from dsp.cells import LookLags, RangeBins
 from dsp.chirp import peak_sidelobe, point_response
 from dsp.clutter import ClutterFilter
+from dsp.columns import as_columns
 from dsp.compressed_pulse import CompressedPulse
 from dsp.compression import Compressor, MatchedFilter
 from dsp.covariance import beam_power, unpacked
 from dsp.cpi import CpiIntegrator, CpiPlan, cpi_edges
 from dsp.geometry import ArrayGeometry
-from dsp.kernels.doppler_fft import doppler_transform
-from dsp.kernels.simd import aligned_floats
 from dsp.pulses import Acquisition, PulseBlock
+from dsp.tiles import Notch, Tiles
 from tests.support import C, gaussian
 
 RATE = 10e6
@@ -64,8 +66,8 @@ def test_covariance_is_that_of_a_plain_correlation(channels, sample_type, bandwi
     cells = plainly_compressed(samples, waveform)[..., 7 + (bins.first + np.arange(bins.count)) * bins.stride]
     expected = np.einsum("par,pbr->rab", cells, cells.conj())
     index = np.arange(37)
-    for packed in (fast.covariance(iq), fast.sum(PulseBlock(iq, index, index)).covariance[..., : bins.count]):
-        np.testing.assert_allclose(unpacked(packed[0]), expected, atol=2e-5 * abs(expected).max())
+    packed = fast.sum(PulseBlock(iq, index, index)).covariance[..., : bins.count]
+    np.testing.assert_allclose(unpacked(packed[0]), expected, atol=2e-5 * abs(expected).max())
     assert bins.step_m <= C / (2 * bandwidth)
 
 
@@ -83,9 +85,7 @@ def test_a_long_record_goes_through_in_segments(bandwidth, zero_range):
     advance = np.exp(2j * np.pi * np.fft.fftfreq(32_768) * zero_range)
     shifted = np.fft.ifft(np.fft.fft(iq, 32_768) * advance)[..., :15_000]
     expected = plainly_compressed(shifted, waveform)[..., :: bins.stride][..., : bins.count]
-    cells = np.concatenate(
-        [some[..., : bins.count].copy() for some in Compressor(matched).batches(iq, np.arange(3))]
-    )
+    cells = np.concatenate(list(Compressor(matched).echoes(iq)))
     assert matched.spectra.shape[1] == 4096
     np.testing.assert_allclose(cells, expected, atol=1e-3 * abs(expected).max())
 
@@ -126,7 +126,7 @@ def test_each_look_of_a_long_baseline_pairs_its_own_bins():
     fast, plan, bins, waveform = integrator(2, positions=(0, baseline_m), looks=(-30, 0, 30))
     iq = gaussian(np.random.default_rng(3), 9, 2, 700)
     cells, at = plainly_compressed(iq, waveform), 7 + bins.first + np.arange(bins.count)
-    packed = fast.covariance(iq)
+    packed = fast.sum(PulseBlock(iq, np.arange(9), np.arange(9))).covariance[..., : bins.count]
     for look, earlier in enumerate((-5, 0, 5)):
         expected = (cells[:, 0, at] * cells[:, 1, at - earlier].conj()).sum(axis=0)
         np.testing.assert_allclose(
@@ -153,24 +153,39 @@ def test_cpis_are_even_and_bounded_however_long_the_dwell():
     assert cpi_edges(100, 256).tolist() == [0, 100]
 
 
-def test_wisdom_is_cached_and_an_unwritable_cache_does_no_harm(tmp_path, monkeypatch):
-    fft.adopt_wisdom(b"")
-    (tmp_path / "file").write_text("a folder cannot be made under this")
-    for length, folder in ((7 * 16, tmp_path / "file" / "cache"), (7 * 32, tmp_path / "cache")):
-        monkeypatch.setenv("FIXEDBEAM_CACHE", str(folder))
-        source, result = fft.aligned(11, length), fft.aligned(11, length)
-        plan = fft.plan(source, result)
-        source[:] = 1
-        plan.execute()
-        assert result[0, 0] == length
-    (saved,) = (tmp_path / "cache").iterdir()
-    assert saved.read_bytes() == fft.wisdom()
+@pytest.mark.parametrize("margin", [0, 3])
+@pytest.mark.parametrize("lines", [1, 2, 3, 4, 6, 8, 16, 60, 128, 244, 252, 256, 4 * 131, 2044, 2048])
+def test_the_doppler_transform_is_numpys(lines, margin):
+    bands, present, basis = DopplerBands(lines, 1), np.ones(lines, bool), np.zeros((0, lines))
+    rule = ClutterFilter.of(lines, 25.8, 0, 3, 1).rule
+    notch = Notch.of(present, basis, 0, rule, NoiseGains.of(bands, present, basis))
+    tiles = Tiles(3, 90, replace(LookLags.unshifted(3), margin=margin), bands)
+    values = gaussian(np.random.default_rng(5), lines, 3, 90)
+    tiles.columns[:12, :, :lines] = as_columns(values)
+    spectra = tiles.spectra_buffer(tiles.count)
+    tiles.transform(np.arange(tiles.count), notch, spectra)
+    found = np.concatenate(list(tiles.lines(spectra)[..., : tiles.own]), axis=2)[..., :90]
+    np.testing.assert_allclose(found.swapaxes(0, 1), np.fft.fft(values, axis=0, norm="ortho"), atol=1e-5)
 
 
-@pytest.mark.parametrize("lines", [1, 2, 4, 8, 16, 60, 128, 256, 2048])
-def test_the_doppler_transform_is_numpys(lines):
-    tiles, values = aligned_floats((2, 3, lines, 64)), gaussian(np.random.default_rng(5), 2, 3, lines, 32)
-    transform = doppler_transform(tiles)
-    tiles[:] = values.view(np.float32)
-    transform()
-    np.testing.assert_allclose(tiles.view(np.complex64), np.fft.fft(values, axis=2), atol=1e-5 * lines**0.5)
+@pytest.mark.parametrize("samples", [51, 128, 170, 300, 431, 1024, 5000, 6100, 6200])
+def test_a_record_of_any_length_is_compressed_as_by_a_plain_correlation(samples):
+    waveform = Chirp(8e6, 5e-6).samples(RATE)
+    acquisition = Acquisition(RATE, 5.8e9, 1, samples, samples, waveform, "int32", SCALES["int32"])
+    bins, pulse = (
+        RangeBins.covering(acquisition, 8e6, 0, min_range_m=0),
+        CompressedPulse.matched(waveform, "hamming"),
+    )
+    matched = MatchedFilter.of(acquisition, pulse, bins, LookLags.unshifted(1), 0, ChannelResponse.matched(1))
+    iq, values = raw(np.random.default_rng(6), "int32", 11, 1, samples)
+    cells = np.concatenate(list(Compressor(matched).echoes(iq)))
+    np.testing.assert_allclose(cells, plainly_compressed(values, waveform), atol=1e-6)
+
+
+@pytest.mark.parametrize("positions", [None, (0, 300.0, 410.0)])
+def test_threads_that_share_a_cpi_give_the_same_bits_as_one(positions):
+    random = np.random.default_rng(7)
+    fast = integrator(3, order=2, positions=positions, looks=(-20, 0, 10))[0]
+    iq = gaussian(random, 77, 3, 700) + 30 * gaussian(random, 3, 700)
+    one, three = (fast.sum(PulseBlock(iq, np.arange(77), np.arange(77)), threads) for threads in (1, 3))
+    np.testing.assert_equal(vars(one), vars(three))

@@ -1,0 +1,41 @@
+"""Echoes as the compiled loops take them: in columns of eight range bins, (column, stream, row, 16) float32."""
+
+import numpy as np
+
+from dsp.arrays import Array, Complexes, Floats
+from dsp.cells import LookLags
+from dsp.kernels.covariance import Strides, add_covariance
+from dsp.kernels.simd import LANES, ROW, padded
+
+
+def as_columns(echoes: Array) -> Array:
+    """Return (pulse, stream, bin) as columns with a row for each pulse. Zeros fill the last."""
+    pulses, streams, bins = echoes.shape
+    cells = np.zeros((pulses, streams, padded(bins)), np.complex64)
+    cells[..., :bins] = echoes
+    cells = cells.reshape(pulses, streams, -1, LANES).transpose(2, 1, 0, 3)
+    return np.ascontiguousarray(np.concatenate([cells.real, cells.imag], axis=3))
+
+
+def from_columns(columns: Array) -> Complexes:
+    """Return columns as (row, stream, bin) complex64."""
+    values = columns.transpose(2, 1, 0, 3)
+    cells = np.empty((*values.shape[:3], LANES), np.complex64)
+    cells.real, cells.imag = values[..., :LANES], values[..., LANES:]
+    return cells.reshape(*cells.shape[:2], -1)
+
+
+def add_column_covariance(columns: Array, packed: Floats) -> None:
+    """Add the streams' products over all rows to `packed`, (1, stream, stream, bin), as `add_covariance` does."""
+    (_, streams, rows, _), looks = columns.shape, LookLags.unshifted(columns.shape[1])
+    to = Strides(rows * ROW, streams * rows * ROW, ROW, LANES)
+    add_covariance(
+        columns.reshape(-1, rows, ROW),
+        rows,
+        to,
+        looks.group_stream,
+        looks.group_start,
+        packed,
+        0,
+        packed.shape[3],
+    )
