@@ -80,6 +80,7 @@ class DelayMonitor:
         self._sway = np.zeros(len(mean))
         """How much the shape has lately differed from the calibration's, beyond what a move explains."""
         self._postponed = False
+        """Whether a move may have been hidden. The quick test then keeps its shape, and so asks again."""
 
     def unchanged(self, iq: Array) -> bool:
         """Return whether the compressed leakage in raw pulses looks as it did. This takes microseconds."""
@@ -120,8 +121,10 @@ class DelayMonitor:
         vacated = max(float(abs(pulse.at(channel, was))) ** 2, unsteady(was)) < least
         # Without the leakage, the first peak is some echo, which is told by its strength.
         if not snr_db >= MIN_SNR_DB - 3 or (power < least and abs(start - was) > self._cell):
+            self._postponed = True
             return math.nan if vacated else 0.0
         disturbed, move = max(unsteady(start), unsteady(was)) / power, float(start - was)
+        self._postponed |= _DISTURBANCE_MARGIN * disturbed > _GATE_MISFIT
         if abs(move) > _FAR * self._cell and vacated and disturbed < _MOST_DISTURBED_FAR:
             return move
         if disturbed > (_MOST_DISTURBED_FAR if move < -_FAR * self._cell else _MOST_DISTURBED):
@@ -129,9 +132,9 @@ class DelayMonitor:
         variance = 10 ** (-snr_db / 10) + 1 / self._snr[channel] + _DISTURBANCE_MARGIN * disturbed
         unmoved, moved = (self._misfit_at(pulse, channel, shift) for shift in (0, move))
         sway = self._sway[channel] = max(min(moved, unmoved), _FADING * self._sway[channel])
-        if moved > unmoved / 2 or abs(move) <= self._limit(variance + moved):
+        if moved > unmoved / 2 or abs(move) <= self._limit(0):
             return 0.0
-        if abs(move) <= self._limit(variance + sway):  # swaying ground can look like a move for a moment
+        if abs(move) <= self._limit(variance + sway):  # noise or swaying ground can look like it for a moment
             self._postponed = True
             return 0.0
         return move

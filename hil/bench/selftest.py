@@ -9,11 +9,10 @@ import numpy as np
 from dsp.arrays import Complexes
 from dsp.blanking import flag_pulses
 from dsp.calibration import MIN_SNR_DB, MeanPulse
-from dsp.chirp import peak_sidelobe, point_response
 from dsp.errors import CalibrationError
 from dsp.noise import largest_correlation
 from dsp.pulses import Acquisition, PulseBlock, as_complex, joined
-from dsp.units import decibels
+from hil.bench.sidelobes import designed_sidelobes, measured_sidelobes
 from hil.config.root import Config
 from hil.exchange.tables import table_lines
 from hil.live.losses import loss_remedy
@@ -24,7 +23,6 @@ from hil.processing.leakage_faults import SHARED_CLOCK, leakage_faults, wanderin
 _BURSTS = 8
 _BURST_PULSES = 16
 _LEAST_S = 1.0
-_SIDELOBE_MARGIN_DB = 6.0
 
 _NAMED_CHECKS = {
     "spectrum": "the chirp sweeps the way that it was sent",
@@ -129,7 +127,7 @@ def _chirp_checks(bursts: list[PulseBlock], config: Config, acquisition: Acquisi
     unsteady = wandering(config, acquisition, bursts[0])
     if unsteady and not any(fault.fatal for fault in faults):
         faults = [unsteady]
-    measured = list(_pulse_checks(bursts, acquisition))
+    measured = list(_pulse_checks(bursts, config, acquisition))
     texts, heard = {fault.check: fault.text for fault in faults}, measured[0].value >= MIN_SNR_DB
     named = [
         Check(name, float(name in texts) if heard or name in texts else np.nan, 0, "faults", meaning,
@@ -145,7 +143,7 @@ def _chirp_checks(bursts: list[PulseBlock], config: Config, acquisition: Acquisi
     return [*named, *measured]
 
 
-def _pulse_checks(bursts: list[PulseBlock], acquisition: Acquisition) -> Iterator[Check]:
+def _pulse_checks(bursts: list[PulseBlock], config: Config, acquisition: Acquisition) -> Iterator[Check]:
     samples = [as_complex(burst.iq, acquisition.full_scale) for burst in bursts]
     means = [burst.mean(axis=0) for burst in samples]
     pulse = MeanPulse(np.mean(means, axis=0), acquisition.waveform)
@@ -153,8 +151,7 @@ def _pulse_checks(bursts: list[PulseBlock], acquisition: Acquisition) -> Iterato
     snr_db = max(min(pulse.snr_db(channel, start) for channel, start in enumerate(starts)), 0.0)
     meaning = f"SNR of the looped-back pulse in the weakest channel; zero range is sample {starts[0]:.2f}"
     yield Check("zero range", snr_db, MIN_SNR_DB + 15, "dB", meaning, _NO_LOOPBACK, at_least=True)
-    timing = delay = gain_db = residual_db = phase_deg = sidelobe_db = np.nan
-    ideal_db = float(decibels(max(peak_sidelobe(point_response(acquisition.waveform, "auto")), 1e-4)))
+    timing = delay = gain_db = residual_db = phase_deg = sidelobe_db = noise_db = np.nan
     try:
         reference = pulse.reference(starts)
     except CalibrationError:
@@ -167,9 +164,7 @@ def _pulse_checks(bursts: list[PulseBlock], acquisition: Acquisition) -> Iterato
         )
         residual_db = reference.residual_db
         phase_deg = _phase_spread_deg(np.concatenate(samples), starts, acquisition.waveform)
-        sidelobe_db = max(
-            _sidelobe_db(pulse, k, start, acquisition.waveform) for k, start in enumerate(starts)
-        )
+        sidelobe_db, noise_db = measured_sidelobes(config, acquisition, means, starts)
     shared = SHARED_CLOCK
     yield Check("timing", timing, 0.25, "samples", "how far zero range moved during the test", shared)
     if acquisition.channels > 1:
@@ -180,11 +175,12 @@ def _pulse_checks(bursts: list[PulseBlock], acquisition: Acquisition) -> Iterato
             "Use the same filters and bandwidth in every channel, and check for clipping.",
         )  # fmt: skip
     yield Check("phase stability", phase_deg, 5, "°", "RMS from pulse to pulse in the worst channel", shared)
-    yield Check(
-        "range sidelobes", sidelobe_db, ideal_db + _SIDELOBE_MARGIN_DB, "dB",
-        f"highest after the matched filter; this chirp's own are at {ideal_db:.0f} dB",
-        "Lower the transmit amplitude, narrow the chirp, and look for reflections in the cables.",
-    )  # fmt: skip
+    own_db, limit_db = designed_sidelobes(config, acquisition)
+    remedy = "Lower the transmit amplitude, narrow the chirp, and look for reflections in the cables."
+    if sidelobe_db < noise_db:
+        remedy = "Noise hides the sidelobes. Raise radio.tx_gain_db, or take out some attenuation."
+    meaning = f"highest after the {config.processing.filter} filter; this chirp's own are at {own_db:.0f} dB"
+    yield Check("range sidelobes", sidelobe_db, limit_db, "dB", meaning, remedy)
 
 
 def _phase_spread_deg(samples: Complexes, starts: np.ndarray, waveform: Complexes) -> float:
@@ -195,12 +191,3 @@ def _phase_spread_deg(samples: Complexes, starts: np.ndarray, waveform: Complexe
         peaks = heard @ waveform[: heard.shape[1]].conj()
         spreads.append(np.sqrt(np.mean(np.angle(peaks * peaks.mean().conj(), deg=True) ** 2)))
     return float(max(spreads))
-
-
-def _sidelobe_db(pulse: MeanPulse, channel: int, start: float, waveform: Complexes) -> float:
-    """Return the highest range sidelobe before the peak, where no echo can be. Distortion shows there too."""
-    response = point_response(waveform, "auto")
-    main_lobe = int(np.argmax(response[len(waveform) - 1 :] < 1.5 * peak_sidelobe(response))) + 1
-    lags = np.arange(main_lobe, max(min(len(waveform), 512), main_lobe + 1))
-    sidelobes = np.abs(pulse.at(channel, start - lags.astype(float))).max()
-    return float(20 * np.log10(max(sidelobes / np.abs(pulse.at(channel, start)), 1e-9)))

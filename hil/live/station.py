@@ -241,7 +241,7 @@ class Station:
         return replace(calibration, notes=calibration.notes + texts, faults=texts)
 
     def _listen(self) -> _Heard:
-        """Return the pulses of one epoch: `calibration.pulses`, or more while rain or Wi-Fi hides the leakage."""
+        """Return the pulses of one epoch: `calibration.pulses`, or more while the leakage is hidden."""
         config, acquisition, pulses = self.config, self.acquisition, self.config.calibration.pulses
         wanted = field_pulses(config, acquisition) if config.calibration.source == "field" else 1
         cell = acquisition.sample_rate_hz / config.waveform.bandwidth_hz
@@ -263,6 +263,7 @@ class Station:
                 np.mean(means[len(means) // 2 :], axis=0),
             )
             share = self.while_draining(partial(disturbance, earlier, later, acquisition.waveform, cell))
+            # NaN waits too: interference may bury a weak leakage, which a longer mean brings out.
             if share <= _UNDISTURBED or pulses > _LONGEST_MEAN_S * acquisition.prf_hz:
                 return _Heard((earlier + later) / 2, kept, epochs.pop(), pulses, share)
             pulses *= 4

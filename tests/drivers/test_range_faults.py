@@ -87,3 +87,11 @@ def test_a_radio_does_not_take_the_simulators_calibration(cli, bench):
     outcome = run(cli, bench, "", calibration={"file": "sim.json"})
     assert outcome.status == 2 and "is a calibration of the simulator" in outcome.err
     bench.log.assert_silent()
+
+
+@pytest.mark.parametrize(("stated_deg", "phased"), [(0, False), ([0, 0], True)])
+def test_the_simulators_one_leakage_phase_does_not_calibrate_a_radio(cli, bench, stated_deg, phased):
+    config = write_config(bench, "", calibration={"leakage_phases_deg": stated_deg})
+    found = cli("calibrate", config, "--arm", "--out", bench.folder / "calibration.json", "--json").json
+    assert found["phased"] == phased
+    assert any("Azimuth is not calibrated" in note for note in found["notes"]) != phased

@@ -1,5 +1,6 @@
 """Calibration on whatever echoes there are, with channel phases that nobody knows."""
 
+import itertools
 import tomllib
 
 import numpy as np
@@ -140,9 +141,13 @@ def test_the_demos_storm_calibrates_a_radio_of_unknown_phases(tmp_path):
         np.random.default_rng(1).uniform(-180, 180, (2, len(demo["array"]["positions_m"]))).tolist()
     )
     scene = {"scene": {"phase_errors_deg": errors, "leakage_phases_deg": coupling}}
-    simulate(tmp_path, demo | FIELD, scene, {"processing": {"pulses_per_dwell": 256}}, dwells=1)
-    products = datasets(tmp_path / "live.h5")
-    for core in demo["scene"]["cores"]:
+    del demo["calibration"]  # a radio's defaults
+    simulate(tmp_path, demo | FIELD, scene, {"processing": {"pulses_per_dwell": 256}}, dwells=1, record=True)
+    found = {"optimal": datasets(tmp_path / "live.h5")}
+    for kind in ("majority", "fusion"):
+        found[kind] = process(tmp_path / "capture.h5", {"detector": {"kind": kind}})
+    for (kind, products), core in itertools.product(found.items(), demo["scene"]["cores"]):
         look = np.argmin(abs(products["azimuth_deg"] - core["azimuth_deg"]))
         inside = abs(products["range_m"] - core["range_m"]) < core["radius_m"] / 3
-        assert products["detected"][0, look, inside].all(), core
+        # With true phases too, the other two miss a cell of the lightest rain.
+        assert products["detected"][0, look, inside].mean() >= (1 if kind == "optimal" else 0.8), (kind, core)

@@ -10,6 +10,7 @@ from drivers.simulator.radio import SimulatedRadio
 from dsp.calibration import MeanPulse
 from dsp.errors import RadioError
 from dsp.pulses import Acquisition
+from hil.bench.sidelobes import designed_sidelobes, measured_sidelobes
 from hil.processing.leakage_faults import leakage_faults
 from tests.support import config_file, configured, datasets, gaussian, simulate
 
@@ -161,6 +162,20 @@ def test_a_run_with_spoilt_results_keeps_them_and_fails(tmp_path, cli, scene, ca
     assert len(datasets(out)["time"]) == 4
 
 
+def test_trees_beside_the_radar_are_no_move_and_no_drift(tmp_path):
+    trees = {"range_m": [0, 400], "snr_db": 27, "wind_m_s": 2, "steady_share": 0.3}
+    scene = {"rain": [], "ground": [trees], "leakage_dbfs": -30, "seed": 1}
+    summary = simulate(tmp_path, {"array": {"positions_m": [0, 0.026]}, "scene": scene}, dwells=40)
+    assert not summary["lost_pulses"] and "error" not in summary
+    assert not any("drifted" in warning for warning in summary["warnings"])
+
+
+def test_leakage_that_a_short_mean_buries_is_found_by_a_longer_one(tmp_path):
+    scene = {"rain": [], "leakage_dbfs": -65, "interference_probability": 0.9, "interference_db": 20}
+    summary = simulate(tmp_path, {"scene": scene}, dwells=1)
+    assert summary["calibration"]["zero_range"] == pytest.approx(37.3, abs=0.3)
+
+
 @pytest.mark.parametrize("velocity_m_s", [-9, 0])
 def test_rain_on_the_radar_is_no_move(tmp_path, velocity_m_s):
     """In one pulse it is 10 dB over the leakage, and it starts at zero range."""
@@ -170,3 +185,33 @@ def test_rain_on_the_radar_is_no_move(tmp_path, velocity_m_s):
     )
     assert not summary["lost_pulses"] and "error" not in summary
     assert summary["calibration"]["zero_range"] == pytest.approx(37.3, abs=0.25)
+
+
+def sidelobes_db(kind, ripple_rad, noise=1e-4):
+    """The self-test's sidelobes, noise peaks and limit, with a phase ripple of its own in each half."""
+    config = configured(
+        {"array": {"positions_m": [0]}, "waveform": {"pulse_width_s": 20e-6}, "processing": {"filter": kind}}
+    )
+    chirp, random = config.waveform.chirp().samples(RATE_HZ), np.random.default_rng(0)
+    acquisition = Acquisition(RATE_HZ, 5.8e9, 1, RECORD, 2500, chirp, "complex64", 1.0)
+    ripple = np.cos(2 * np.pi * 10 * np.linspace(-0.5, 0.5, len(chirp)))
+    sent = [0.5 * delayed(chirp * np.exp(1j * depth * ripple), 60.3) for depth in ripple_rad]
+    means = [(pulse + 0.05 + noise * gaussian(random, RECORD))[None] for pulse in sent]
+    limit_db = designed_sidelobes(config, acquisition)[1]
+    return *measured_sidelobes(config, acquisition, means, np.array([60.3])), limit_db
+
+
+def test_selftest_judges_the_sidelobes_of_the_filter_that_is_set():
+    """A phase ripple of depth b lays paired echoes of amplitude b/2, here at −26 dB."""
+    found_db, noise_db, limit_db = sidelobes_db("matched", (0.1, 0.1))
+    assert found_db == pytest.approx(-26, abs=2) and found_db > max(limit_db, noise_db)
+    found_db, _, limit_db = sidelobes_db("mismatched", (0.1, 0.1))
+    assert found_db < -50 < limit_db  # since that filter is made for the pulse as it was sent
+    found_db, _, limit_db = sidelobes_db("mismatched", (0, 0.1))
+    assert found_db == pytest.approx(-26, abs=2) and found_db > limit_db
+
+
+@pytest.mark.parametrize("kind", ["matched", "mismatched"])
+def test_selftest_tells_noise_from_sidelobes(kind):
+    found_db, noise_db, limit_db = sidelobes_db(kind, (0, 0), noise=0.12)
+    assert limit_db < found_db < noise_db
