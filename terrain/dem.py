@@ -13,7 +13,7 @@ from dsp.arrays import Booleans, Floats, Integers
 from dsp.errors import InputError
 from terrain import srtm
 from terrain.heights import Heights
-from terrain.layers import METRES_PER_UNIT, OWN_RESULT, NotElevationError
+from terrain.layers import METRES_PER_UNIT, OWN_RESULT, NotElevationError, names_heights
 from terrain.squares import Squares
 
 _TIFF_ENDINGS = (".tif", ".tiff")
@@ -150,7 +150,9 @@ class ElevationModel:
         """Refuse or warn if the file that is used differs from another by `apart_m` in the median."""
         alike = second.spacing_m < 1.1 * first.spacing_m
         found = f"{first.path} and {second.path} cover the same ground, but differ by {apart_m:.0f} m"
-        if alike and apart_m > _OTHER_QUANTITY_M and first.path not in self._named:
+        # A coarser file smooths the hills, but by less than the rise of a steep slope over half its pixel.
+        possible_m = _OTHER_QUANTITY_M if alike else max(_OTHER_QUANTITY_M, second.spacing_m / 2)
+        if apart_m > possible_m and first.path not in self._named and (alike or not _says_heights(first)):
             raise InputError(f"{found}, so one is not heights in metres. Name the right file with --dem.")
         if apart_m > (_NOTABLE_M if alike else _OTHER_QUANTITY_M):
             self._warn(f"{found}. Using the first; if that is wrong, name the right file with --dem.")
@@ -174,7 +176,8 @@ class ElevationModel:
         ------
         InputError
             If no file covers a point and `missing_as_sea` is off; the message names the missing tiles. Also
-            if two files in a folder give very different heights for the same ground.
+            if two files in a folder give very different heights for the same ground, or a file's values are
+            too high for its unit.
         """
         height_m, void, used = self._sample(latitude_deg, longitude_deg)
         self._check_overlaps(used, latitude_deg, longitude_deg)
@@ -201,6 +204,10 @@ class ElevationModel:
                 _percent(void),
             )
         return height_m, void
+
+
+def _says_heights(source: _Source) -> bool:
+    return source.certain or names_heights(source.path.stem)
 
 
 def _alone(source: _Source, place: tuple[Floats, Floats], points: Integers) -> Floats:

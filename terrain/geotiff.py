@@ -17,7 +17,7 @@ from rasterio.windows import Window
 from dsp.arrays import Floats, Integers
 from dsp.errors import InputError
 from terrain.grid import WGS84
-from terrain.heights import Heights
+from terrain.heights import HIGHEST_M, Heights
 from terrain.layers import (
     METRES_PER_UNIT,
     OWN_RESULT,
@@ -31,6 +31,7 @@ from terrain.squares import Squares
 
 _BLOCK = 2048  # the side, in pixels, of the blocks that are read; it bounds the memory used
 _MARGIN = 64
+_TOO_HIGH_SHARE = 0.05  # of the pixels: more than spikes, or the blurred edge of a void, can make up
 _UNIT_TAGS = ("units", "unit", "unittype", "vertical_units", "vertical_unit", "z_units", "zunits")
 
 
@@ -97,7 +98,18 @@ class GeoTiff:
                     file.read(self._band + 1, window=window, masked=True).astype(np.float64).filled(np.nan)
                 )
                 raster_m = raster * self._scale + self._offset_m
+                self._require_earthly(raster_m)
                 heights.take(raster_m, points[chosen], row[chosen] - down[0], column[chosen] - right[0])
+
+    def _require_earthly(self, raster_m: Floats) -> None:
+        """Refuse relief above any summit, which would pass for voids. One such value is a code for voids."""
+        high_m = raster_m[raster_m > HIGHEST_M]
+        if len(high_m) and np.sum(high_m < high_m.max()) > _TOO_HIGH_SHARE * raster_m.size:
+            raise InputError(
+                f"{self.path} has heights of about {np.median(high_m):.0f} m, above any summit. If it states "
+                f"no unit, set terrain.height_unit to one of {', '.join(METRES_PER_UNIT)}. If it states a "
+                "wrong one, correct that, as with gdal_edit -units."
+            )
 
     @contextmanager
     def _open(self) -> Iterator[Any]:
@@ -146,6 +158,11 @@ class GeoTiff:
         stated = self._stated_unit(file)
         vertical = [axis.unit_conversion_factor for axis in crs.axis_info if axis.direction == "up"]
         if known := metres_per(stated) or (None if stated else next(iter(vertical), None)):
+            if vertical and not math.isclose(known, vertical[0], rel_tol=1e-3):
+                self.doubts.append(
+                    f"gives its heights in {stated!r}, which is used, but its vertical reference has a unit "
+                    f"of {vertical[0]:.4g} m. Check the antenna's altitude"
+                )
             return float(known)
         if given is not None:
             return METRES_PER_UNIT[given]

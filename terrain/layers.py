@@ -16,7 +16,7 @@ METRES_PER_UNIT = {
 }
 
 # Spellings, in lower case and letters only.
-_METRE = "met(?:er|re)s?"
+_METRE = "met(?:er|re|ro)s?"
 _FOOT = "(?:ft|foot|feet)"
 _DATUM = "(?:a?m?sl|(?:above)?(?:mean)?sealevel|navd|ngvd|egm|nhn)?"
 _UNITS = {
@@ -34,10 +34,14 @@ _HEIGHTS = re.compile(r"dem|dtm|dsm|dgm|dom|mde|mdt|mnt|elev|elevations?|heights
 _PICTURES = re.compile(r"hill ?shad|shaded|schummerung|sombreado|ombrage|colou?r ?relief")
 _LAYERS = re.compile(
     r"masks?|slopes?|aspect|curvature|roughness|ruggedness|errors?|uncertainty|accuracy|quality|stddev|count|"
-    r"density|intensity|landcover|ortho|orthophoto|shade|preview|quicklook|auxfiles|ndsm|chm"
+    r"density|intensity|landcover|ortho|orthophoto|shade|preview|quicklook|auxfiles|ndsm|chm|ndvi|browse|"
+    r"datamask|bitmask|matchtag|m(?:in|ax)date"
 )
-# Endings of the auxiliary layers of Copernicus, TanDEM-X, ASTER, ALOS, NASADEM and GMTED, and of GIS tools.
-_ENDINGS = re.compile(r"wbm|edm|flm|hem|acm|ql|wam|lsm|cov|com|amp|num|msk|stk|swb|err|std|hs|tri|tpi|twi|qa")
+# Endings of the auxiliary layers of Copernicus, TanDEM-X, ASTER, ALOS, NASADEM, GMTED and ArcticDEM, and of
+# GIS tools.
+_ENDINGS = re.compile(
+    r"wbm|edm|flm|hem|acm|ql|wam|lsm|cov|com|amp|num|msk|stk|swb|err|std|mad|hs|tri|tpi|twi|qa"
+)
 
 OWN_RESULT = "it is a result of Fixedbeam's"
 

@@ -106,7 +106,7 @@ class TerrainSection(Section):
     dish_diameter_m: Positive | None = None
     """Derive the lobes from a dish of this size at `radio.center_frequency_hz`."""
     pattern_file: FileName | None = None
-    """Derive the lobes from the elevation cut of a measured pattern, CSV or MSI."""
+    """A measured pattern, CSV, MSI or SPLAT!. Its elevation cut gives the lobes."""
     sidelobe_count: int = Field(default=3, ge=0, le=MAX_SIDELOBES)
     """How many sidelobes below the main lobe to take from the dish or the pattern file."""
     k_factor: float | None = Field(default=None, ge=0.1, le=1e6)

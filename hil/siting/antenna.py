@@ -9,6 +9,7 @@ from dsp.units import wavelength_m
 from hil.config.root import Config
 from hil.processing.model import antenna_pattern
 from recordings.interchange.antenna_patterns import pattern_warnings, read_pattern
+from recordings.interchange.pattern_tables import Cut
 from terrain.echo import EchoModel, LobePattern
 from terrain.lobes import Lobe, dish_lobes, pattern_lobes
 
@@ -62,8 +63,13 @@ def _of_array(config: Config, *, elevation: bool) -> Pattern | None:
     """Return a cut of the array's antennas, or None if they are ideal: no real beam ends at half power."""
     array = config.array
     if array.pattern_file is not None and not (elevation and array.elevation_beamwidth_deg):
+        cut: Cut = "elevation" if elevation else "azimuth"
+        # The main lobe of the classes has the configured width, whatever the file's.
+        setting = "array.elevation_beamwidth_deg, or else " * elevation + "array.beamwidth_deg"
         try:
-            return antenna_pattern(config, "elevation" if elevation else "azimuth")
+            for warning in pattern_warnings(array.pattern_file, cut, array.beamwidth_deg, setting):
+                _log.warning("%s", warning)
+            return antenna_pattern(config, cut)
         except InputError as error:
             _log.warning("Taking that cut of the beam from its width alone. %s", error)
             return None

@@ -61,7 +61,10 @@ def _agrees(pattern: MeasuredPattern, beamwidth_deg: float) -> bool:
 def _read(path: Path, cut: Cut, beamwidth_deg: float | None) -> tuple[MeasuredPattern, list[str]]:
     """Return the pattern, and the units that had to be assumed."""
     columns = read_columns(path, cut)
-    angle_units, level_units = _angle_units(columns), _level_units(columns)
+    try:
+        angle_units, level_units = _angle_units(columns), _level_units(columns)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
     fitting = {}
     if beamwidth_deg and len(angle_units) * len(level_units) > 1:
         for units in ((angle, level) for angle in angle_units for level in level_units):
@@ -84,6 +87,8 @@ def _read(path: Path, cut: Cut, beamwidth_deg: float | None) -> tuple[MeasuredPa
 def _angle_units(columns: Columns) -> list[str]:
     """Return the units that the angles may be in, the likeliest first."""
     reach = np.abs(columns.angles).max()
+    if re.search(r"mrad|millirad|arc ?min", columns.angle_name):
+        raise InputError(f"the column {columns.angle_name!r} is in neither degrees nor radians. Convert it.")
     if re.search(r"(\b|_)rad(ians?|s)?\b", columns.angle_name):
         return [_RADIANS]
     if re.search("deg|°", columns.angle_name) or reach > 2 * math.pi + 0.01:
@@ -97,7 +102,7 @@ def _angle_units(columns: Columns) -> list[str]:
 def _level_units(columns: Columns) -> list[str]:
     """Return the units that the levels may be in."""
     name, is_negative = columns.level_name, columns.levels.min() < 0
-    if re.search("loss|atten", name):
+    if re.search("loss|atten|db ?down", name):
         return [_GAINS if columns.levels.max() <= 0 else _LOSSES]
     if "db" in name:
         return [_GAINS]
@@ -106,7 +111,7 @@ def _level_units(columns: Columns) -> list[str]:
     # HFSS writes a gain that is not in dB with an empty unit.
     is_ratio = re.search(r"linear|ratio\b|(gain|dir)\w* ?\[\]", name)
     if is_ratio and not re.search("ampl|mag", name):
-        return [_POWERS]
+        return [_POWERS] if is_negative or re.search("gain|dir|pow", name) else [_POWERS, _FIELDS]
     return [_GAINS] if is_negative and not is_ratio else [_GAINS, _LOSSES, _POWERS, _FIELDS]
 
 

@@ -118,7 +118,7 @@ def _read_table(lines: list[_Line], cut: Cut) -> Columns:
     numbers = [k for k, cell in enumerate(cells) if _value(cell) is not None]
     names, title = _header(lines[: lines.index(first)], delimiter, numbers[-1] + 1, len(cells))
     filled = [k for k, name in enumerate(names) if k in numbers or (name and cells[k : k + 1] == [""])]
-    angle, gain = _choose_columns(names, filled, cut)
+    angle, gain = _choose_columns(names, _varying(filled, names, data, delimiter), cut)
 
     def is_row(line: _Line) -> bool:
         """Return whether a line is a row and no title or note. A broken row counts, to be reported."""
@@ -183,6 +183,20 @@ def _data_rows(lines: list[_Line], delimiter: str) -> list[_Line]:
             rows.append((line, numbers, len(numbers) > sum(map(bool, cells)) / 2))
     usual = [numbers for numbers, count in Counter(row[1] for row in rows).most_common(1) if count > 1]
     return [line for line, numbers, is_mostly in rows if is_mostly or numbers in usual]
+
+
+def _varying(filled: list[int], names: list[str], data: list[_Line], delimiter: str) -> list[int]:
+    """Return the columns without the phase, and without the angles that stay fixed throughout the cut."""
+    if len(filled) <= 2:
+        return filled
+    rows = [_cells(line.text, delimiter) for line in data[:: len(data) // 200 + 1]]
+
+    def is_other(k: int) -> bool:
+        is_angle = re.search(_ANGLE_NAMES, names[k]) and not re.search(_GAIN_NAMES, names[k])
+        is_fixed = len({_value(row[k]) for row in rows if k < len(row)}) == 1
+        return "phase" in names[k] or bool(is_angle and is_fixed)
+
+    return [k for k in filled if not is_other(k)]
 
 
 def _choose_columns(names: list[str], filled: list[int], cut: Cut) -> tuple[int, int]:

@@ -47,6 +47,9 @@ SAVED = {
     "typeset minus": table().replace("-", "−"),
     "columns swapped": table("GAIN_DB,ANGLE_DEG", "{1},{0}"),
     "extra column": table("frequency,angle,gain,phase", "5800,{},{},12"),
+    "network analyser": table("angle,mag_db,phase_deg", "{0},{1},{0}"),
+    "fixed phi": table('"Freq [GHz]","Phi [deg]","Theta [deg]","dB(GainTotal) []"', "5.8,90,{},{}"),
+    "dB down": table("angle,dB down", rows=[(angle, -gain) for angle, gain in ROWS]),
     "0 to 360, reversed, dBi": table(rows=[(angle % 360, gain + 17) for angle, gain in reversed(ROWS)]),
     "losses": table("angle,loss_db", rows=[(angle, -gain) for angle, gain in ROWS]),
     "power ratios": table("angle,gain_linear", rows=[(angle, 10 ** (gain / 10)) for angle, gain in ROWS]),
@@ -187,3 +190,19 @@ def test_a_width_that_disagrees_draws_a_warning(tmp_path, stated_deg, is_warned)
     warnings = pattern_warnings(tmp_path / "p.csv", "azimuth", stated_deg, "array.beamwidth_deg")
     expected = f"30° wide at half power, but array.beamwidth_deg is {stated_deg}"
     assert [expected in warning for warning in warnings] == [True] * is_warned
+
+
+@pytest.mark.parametrize("per_decade_db", [10, 20])
+def test_a_column_called_linear_may_be_of_power_or_of_field(tmp_path, per_decade_db):
+    angles, path = np.arange(-90, 91), tmp_path / "p.csv"
+    path.write_text(
+        table("angle,E (linear)", rows=zip(angles, 10 ** (gaussian_db(angles) / per_decade_db), strict=True))
+    )
+    assert read_pattern(path, "azimuth", 30).beamwidth_deg == pytest.approx(30, rel=0.01)
+    with pytest.raises(InputError, match="Name their column"):
+        read_pattern(path)
+
+
+def test_milliradians_are_not_taken_for_degrees(read):
+    with pytest.raises(InputError, match=r"medido\.csv.*neither degrees nor radians"):
+        read(table("angle_mrad,gain_db"))

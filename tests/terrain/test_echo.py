@@ -86,6 +86,14 @@ def test_the_pattern_comes_from_the_settings(settings, widths_deg, kind):
     assert isinstance(model.elevation, kind)
 
 
+@pytest.mark.parametrize(("stated_deg", "is_warned"), [(20, False), (60, True)])
+def test_an_arrays_pattern_that_disagrees_with_its_width_is_told(tmp_path, caplog, stated_deg, is_warned):
+    (path := tmp_path / "horn.csv").write_text("angle_deg,gain_db\n0,0\n10,-3.0103\n90,-40\n")
+    antenna(load_config(None, [f"array.pattern_file='{path}'", f"array.beamwidth_deg={stated_deg}"]))
+    for cut in ("azimuth", "elevation"):
+        assert (f"The {cut} pattern in {path} is 20° wide" in caplog.text) == is_warned
+
+
 def test_a_vendors_pattern_gives_both_cuts(shared_data):
     model = antenna(
         load_config(None, [f"terrain.pattern_file='{next((shared_data / 'antenna').iterdir())}'"])

@@ -35,6 +35,7 @@ def height_m(*paths, **options):
         ("ASTGTMV003_N50E010_num.tif", {"dtype": "i2"}),
         ("ALPSMLC30_N050E010_STK.tif", {"dtype": "i2"}),
         ("50N000E_20101117_gmted_std075.tif", {"dtype": "i2"}),
+        *((f"10_10_2m_v4.1_{name}.tif", {}) for name in ("browse", "mad", "maxdate", "datamask")),
         ("Hillshade of DEM.TIF", {}),
         ("demSlope.tif", {}),
         ("aspect/tile.tif", {}),
@@ -62,11 +63,42 @@ def test_a_layer_with_a_plain_name_is_caught_by_its_values(tmp_path, layer, capl
     assert not caplog.text
 
 
-def test_a_finer_layer_beside_srtm_draws_a_warning(tmp_path, layer, write_tiff, caplog):
+def test_a_finer_layer_does_not_replace_the_heights(tmp_path, write_tiff, caplog):
     np.full((1201, 1201), 600, ">i2").tofile(tmp_path / "N50E010.hgt")
-    write_tiff(tmp_path / "output.tif", np.full((500, 500), 2, "i2"), "EPSG:4326", 10.4, 50.6, 0.0004)
-    height_m(tmp_path)
-    assert "differ by 598 m" in caplog.text
+    fine = write_tiff(tmp_path / "output.tif", np.full((500, 500), 2, "i2"), "EPSG:4326", 10.4, 50.6, 0.0004)
+    with pytest.raises(InputError, match=r"output\.tif and .*hgt cover the same ground, but differ by 598 m"):
+        height_m(tmp_path)
+    assert height_m(fine, tmp_path / "N50E010.hgt")[25] == pytest.approx(2)
+    fine.rename(tmp_path / "quarry_dem.tif")
+    assert height_m(tmp_path)[25] == pytest.approx(2)
+    assert caplog.text.count("differ by 598 m") == 2
+
+
+def test_a_coarse_file_may_smooth_the_mountains(tmp_path, layer, caplog):
+    layer("world.tif", 600, side=120), layer("survey.tif", 700, side=240)
+    assert height_m(tmp_path) == pytest.approx(700)
+    assert "differ by 100 m" in caplog.text
+
+
+@pytest.mark.parametrize(("unit", "per_m"), [("cm", 100), ("ft", 1 / 0.3048)])
+def test_relief_above_any_summit_is_a_wrong_unit_and_no_void(tmp_path, write_tiff, unit, per_m):
+    slope_m = np.tile(np.linspace(2500, 3500, 41), (41, 1))
+    path = write_tiff(tmp_path / "a.tif", slope_m * per_m, "EPSG:4326", 10, 51, 1 / 41)
+    with pytest.raises(InputError, match=r"above any summit.*terrain\.height_unit"):
+        height_m(path)
+    assert height_m(path, height_unit=unit).mean() == pytest.approx(3000)
+    slope_m[:, 20:] = 32767  # a code for voids that the file does not declare
+    write_tiff(path, slope_m, "EPSG:4326", 10, 51, 1 / 41)
+    assert ElevationModel([path]).ground(*PLACE)[1][-1]
+
+
+def test_two_units_that_disagree_draw_a_warning(tmp_path, write_tiff, caplog):
+    path = write_tiff(tmp_path / "a.tif", np.full((9, 9), 1000, "f4"), "EPSG:4269+6360", 10, 51, 1 / 9)
+    for unit, expected_m, warned in (("ft", 304.8, False), ("m", 1000, True)):
+        with rasterio.open(path, "r+") as file:
+            file.units = [unit]
+        assert height_m(path) == pytest.approx(expected_m)
+        assert ("vertical reference has a unit of 0.3048 m" in caplog.text) == warned
 
 
 def test_doubtful_files_alone(tmp_path, layer, caplog):
@@ -93,7 +125,7 @@ def test_the_band_that_is_named_as_heights_is_read(tmp_path):
     [
         (["ftUS", "Foot_US", "US survey foot", "us-ft", "US Survey Feet"], 304.8006),
         (["ft", "Feet", "international foot", "ft (NAVD88)"], 304.8),
-        (["m", "Metre", "meters", "m a.s.l.", "unknown"], 1000),
+        (["m", "Metre", "meters", "metros", "m a.s.l.", "unknown"], 1000),
         (["dm", "decimetres"], 100),
     ],
 )

@@ -47,7 +47,8 @@ def test_from_prediction_to_recording_and_back(cli, tmp_path, write_config, hill
     summary = cli(*predict, tmp_path / "check", *tilts, "--compare", capture).json
     true_tilt, wrong_tilt = summary["comparison"]
     assert summary["best_elevation_deg"] == 2.5
-    assert true_tilt["range_agreement"] > 0.8
+    # The face echoes from its foot at 4 km, and has a class from 4.2 km.
+    assert true_tilt["range_agreement"] == pytest.approx((5000 - 4200) / (5000 - 4000), abs=0.06)
     assert wrong_tilt["range_agreement"] < 0.5
     assert {path.name for path in (tmp_path / "check").glob("*parison*")} == {
         "comparison.csv",
