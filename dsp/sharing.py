@@ -1,16 +1,17 @@
 """Sharing buffers and work between threads."""
 
+from collections import deque
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from queue import Empty, SimpleQueue
-from typing import Generic, TypeVar
+from typing import Generic, Self, TypeVar
 
 Thing = TypeVar("Thing")
 
 
 class Spares(Generic[Thing]):
-    """Things that are slow to make, and serve one thread at a time. There are as many as were needed at once."""
+    """Things that are slow to make, and serve one thread at a time."""
 
     def __init__(self, make: Callable[[], Thing]) -> None:
         self._make = make
@@ -25,6 +26,35 @@ class Spares(Generic[Thing]):
             thing = self._make()
         yield thing
         self._idle.put(thing)
+
+
+class InOrder(Generic[Thing]):
+    """Work on a pool of threads, whose results are taken in its order. With no threads, it is done at once."""
+
+    def __init__(self, threads: int, name: str) -> None:
+        self._pool = ThreadPoolExecutor(threads, name) if threads else None
+        self._pending: deque[Future[Thing]] = deque()
+
+    def submit(self, work: Callable[[], Thing]) -> None:
+        """Start some work."""
+        if self._pool:
+            self._pending.append(self._pool.submit(work))
+        else:
+            done: Future[Thing] = Future()
+            done.set_result(work())
+            self._pending.append(done)
+
+    def results(self, keep: int) -> Iterator[Thing]:
+        """Yield the results that are ready, and wait until no more than `keep` are not."""
+        while self._pending and (len(self._pending) > keep or self._pending[0].done()):
+            yield self._pending.popleft().result()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        if self._pool:
+            self._pool.shutdown(cancel_futures=True)
 
 
 def in_shares(work: Callable[[slice], object], count: int, threads: int) -> None:

@@ -50,7 +50,7 @@ def aligned_floats(shape: tuple[int, ...]) -> Array:
     """Return float32 zeros that start on a cache line, and may be loaded from a little beyond their end."""
     count = math.prod(shape)
     spare = np.zeros(count + 4 * ROW, np.float32)
-    start = -spare.ctypes.data // 4 % ROW
+    start = -spare.__array_interface__["data"][0] // 4 % ROW
     return spare[start : start + count].reshape(shape)
 
 

@@ -2,17 +2,17 @@
 
 import sys
 import time
-from collections import deque
 from collections.abc import Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from dsp.cpi import Sums
 from dsp.pulses import PulseBlock, joined
+from dsp.sharing import InOrder
 from hil.processing.chain import Chain, Chains
 from recordings.events import Event, paused_pulses
 from recordings.products.format import Dwell
@@ -27,6 +27,10 @@ class _Cpi:
     dwell_index: int
     ends_dwell: bool
     expected_pulses: int
+
+
+_Summed = tuple[_Cpi, Sums | None, float]
+"""A CPI, its sums, and the seconds that its threads took."""
 
 
 class _Cutter:
@@ -97,7 +101,6 @@ class Pipeline:
         self.threads = threads or chains.current().threads
         self.busy_s = 0.0
         """Time worked so far, over all threads."""
-        self._pending: deque[tuple[_Cpi, Future[tuple[Sums | None, float]]]] = deque()
         self._sums: Sums | None = None
 
     def run(self, stream: Iterable[Item], pauses: Iterable[Event] | None = None) -> Iterator[Dwell]:
@@ -106,31 +109,33 @@ class Pipeline:
         `pauses` say when no pulse was due. By default the stream's own events and its end say so.
         """
         cutter = _Cutter(self._chains, pauses or ())
-        with _sharing_cores(), ThreadPoolExecutor(self.threads, "cpi") as pool:
+        at_once = min(self.threads, self._chains.current().most_cpis)
+        threads = -(-self.threads // at_once)
+        with _sharing_cores(), InOrder[_Summed](at_once if at_once > 1 else 0, "cpi") as summing:
 
             def submit(cpis: Iterable[tuple[_Cpi, list[PulseBlock]]]) -> Iterator[Dwell]:
                 for cpi, pieces in cpis:
-                    self._pending.append((cpi, pool.submit(_sum, cpi.chain, pieces)))
-                    yield from self._collect(keep=self.threads + 1)
+                    summing.submit(partial(_sum, cpi, pieces, threads))
+                    yield from self._collect(summing.results(keep=at_once + 1))
 
             for item in stream:
                 yield from submit(cutter.take(item))
-                yield from self._collect(keep=self.threads + 1)
+                del item  # pulses are large, and the next are about to be read
+                yield from self._collect(summing.results(keep=at_once + 1))
             if pauses is None:
                 cutter.pauses.append(pause(cutter.next_pulse, sys.maxsize))
             yield from submit(cutter.end_dwell())
-            yield from self._collect(keep=0)
+            yield from self._collect(summing.results(keep=0))
 
-    def _collect(self, keep: int) -> Iterator[Dwell]:
-        """Add up the CPIs that are done, and wait until no more than `keep` are not."""
-        while self._pending and (len(self._pending) > keep or self._pending[0][1].done()):
-            cpi, future = self._pending.popleft()
-            sums, busy_s = future.result()
+    def _collect(self, results: Iterable[_Summed]) -> Iterator[Dwell]:
+        """Add up CPIs, and decide the dwells that they complete."""
+        for cpi, sums, busy_s in results:
             started = time.perf_counter()
             if self._sums is None:
                 self._sums = sums
             elif sums is not None:
                 self._sums += sums
+            del sums
             dwell = None
             if cpi.ends_dwell and self._sums is not None:
                 dwell, self._sums = _finish(cpi, self._sums), None
@@ -150,9 +155,14 @@ def _finish(cpi: _Cpi, sums: Sums) -> Dwell:
     return replace(dwell, expected_pulses=max(cpi.expected_pulses, dwell.pulses), duration_s=duration_s)
 
 
-def _sum(chain: Chain, pieces: list[PulseBlock]) -> tuple[Sums | None, float]:
-    started = time.perf_counter()
-    return chain.sum(joined(pieces)) if pieces else None, time.perf_counter() - started
+def _sum(cpi: _Cpi, pieces: list[PulseBlock], threads: int) -> _Summed:
+    """Sum a CPI, and let go of its `pieces`."""
+    started, sums = time.perf_counter(), None
+    if pieces:
+        block = joined(pieces)
+        pieces.clear()
+        sums = cpi.chain.sum(block, threads)
+    return cpi, sums, (time.perf_counter() - started) * threads
 
 
 @contextmanager

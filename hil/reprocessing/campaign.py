@@ -2,31 +2,31 @@
 
 import contextlib
 import logging
-from collections.abc import Callable, Sequence
+from collections import deque
+from collections.abc import Callable, Generator, Sequence
 from dataclasses import asdict, replace
-from itertools import chain, groupby
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from detectors.custom import CustomDetector, as_custom_detector
 from dsp.errors import InputError
+from dsp.sharing import InOrder
 from hil.config.load import Overlay, changed, merged
 from hil.processing.advice import warnings_for
-from hil.processing.header import reducer
 from hil.processing.totals import Totals
-from hil.reprocessing.checkpoints import read_checkpoint
+from hil.reprocessing.joining import Joiner
 from hil.reprocessing.parts import Job, Part, process_parts
 from hil.reprocessing.runs import find_runs
-from hil.reprocessing.warnings import logged_warnings, recorded_warnings
-from recordings.calibration import Calibration
-from recordings.events import Event
+from hil.reprocessing.warnings import logged_warnings
 from recordings.output import claim_output, refuse_inputs
 from recordings.paths import AnyPath, as_path, as_paths
-from recordings.products.format import warnings_of
 from recordings.products.writer import writing_products
 from recordings.window import Window
 
 log = logging.getLogger("fixedbeam")
+
+_JOINED_LATER = 4  # parts
 
 
 def reprocess_to_file(
@@ -87,8 +87,7 @@ def reprocess_to_file(
         resumed = sum(job.path(part).exists() for part in parts)
         job.folder.mkdir(exist_ok=True)
         try:
-            _process(job, parts, scheduler, progress)
-            totals = _join(job, parts, out, warnings)
+            totals = _join(job, _finished(job, parts, scheduler, progress), out, warnings)
             for leftover in job.folder.glob("*.part"):
                 leftover.unlink(missing_ok=True)
         finally:
@@ -113,10 +112,10 @@ def _advice(job: Job) -> list[str]:
     return texts
 
 
-def _process(
+def _finished(
     job: Job, parts: Sequence[Part], scheduler: str | None, progress: Callable[[float, float], None]
-) -> None:
-    """Process the parts that are not done yet."""
+) -> Generator[Part, None, None]:
+    """Yield the parts in order, each once it is finished. Those that are not done yet are processed."""
     to_do = [part for part in parts if not job.path(part).exists()]
     if len(to_do) < len(parts):
         log.info("Resuming: %d of %d parts are done already.", len(parts) - len(to_do), len(parts))
@@ -132,49 +131,25 @@ def _process(
         from hil.reprocessing.cluster import process_on_cluster
 
         process_on_cluster(job, to_do, scheduler, advance)
-    else:
-        process_parts(job, to_do, advance=advance)
+        to_do = []
+    waiting = deque(parts)
+    for part in process_parts(job, to_do, advance=advance):
+        while waiting[0] != part:
+            yield waiting.popleft()
+        yield waiting.popleft()
+    yield from waiting
 
 
-def _join(job: Job, parts: Sequence[Part], out: Path, logged: Sequence[str]) -> Totals:
-    """Write the parts to one file, with every warning: those `logged` so far, and those that follow."""
-    start = job.runs[0].events[0]
-    calibrations = (event for run in job.runs for event in run.events if event.kind == "calibration")
-    notes = [note for event in calibrations for note in Calibration.from_json(event.data).notes]
-    totals = Totals(warnings=list(dict.fromkeys([*logged, *notes])))
-    warnings = [replace(start, kind="log", data={"level": "warning", "text": t}) for t in totals.warnings]
-
-    def warn(event: Event) -> None:
-        if event.data["text"] not in totals.warnings:
-            warnings.append(event)
-            totals.warnings.append(event.data["text"])
-            log.warning("%s", event.data["text"])
-
-    with writing_products(out, job.header) as writer:
-        for number, own in groupby(parts, lambda part: part.run):
-            rows = reducer(job.header, job.runs[number].configure())
-            for item in chain.from_iterable(read_checkpoint(job.path(part)) for part in own):
-                if isinstance(item, Event):
-                    warn(item)
-                    continue
-                totals.add(item)
-                for row in rows.add(item):
-                    writer.write(row)
-            for row in rows.finish():
-                writer.write(row)
-        if totals.dwells == 0:
-            raise InputError(f"{', '.join(job.header.captures)}: there is no intact pulse to process.")
-        for run in job.runs:
-            writer.add_events(event for event in run.events if not warnings_of([event]))
-            for event in recorded_warnings(run, totals.warnings):
-                warn(event)
-        writer.add_events([*warnings, *_custom_note(job, start)])
+def _join(job: Job, finished: Generator[Part, None, None], out: Path, logged: Sequence[str]) -> Totals:
+    """Write the parts to one file as they are finished, on a thread that the processing need not wait for."""
+    joined = job.folder / f"{job.fingerprint}.part"  # where what a kill leaves is cleared away
+    with writing_products(joined, job.header) as writer, contextlib.closing(finished):
+        joiner, alone = Joiner(job, writer), job.runs[0].configure().processing.threads == 1
+        with InOrder[None](0 if alone else 1, "joiner") as joining:
+            for part in finished:
+                joining.submit(partial(joiner.add, part))
+                list(joining.results(keep=_JOINED_LATER))
+            list(joining.results(keep=0))
+        totals = joiner.finish(logged)
+    joined.replace(out)
     return totals
-
-
-def _custom_note(job: Job, start: Event) -> list[Event]:
-    if not job.custom:
-        return []
-    whose = "a simulated threshold" if job.custom.threshold is None else "a threshold of its own"
-    text = f"Decided by the custom detector {job.custom.name}, with {whose}, in place of detector.kind."
-    return [replace(start, kind="note", data={"text": text, "custom_detector": job.custom.name})]

@@ -79,4 +79,4 @@ def _work(shared: _Shared, part: Part) -> None:
             raise InputError(
                 f"A worker cannot see {path}. The captures and the output must be on a shared file system."
             )
-    process_parts(job, [part], threads=1)
+    list(process_parts(job, [part], threads=1))

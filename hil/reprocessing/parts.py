@@ -28,6 +28,7 @@ from recordings.products.format import Dwell, ProductsHeader, RunHeader
 
 Opener = Callable[[Path], AbstractContextManager[Capture]]
 
+_CHECKPOINT_LAYOUT = 2
 _PARTS = 32
 _PART_BYTES = (4_000_000, 1_000_000_000)
 
@@ -82,6 +83,7 @@ class Job:
         ]
         facts: list[object] = [
             software_version(),
+            _CHECKPOINT_LAYOUT,
             [(str(path), path.stat().st_size, path.stat().st_mtime_ns) for path in inputs],
         ]
         facts += [
@@ -184,19 +186,24 @@ def process_parts(
     parts: Sequence[Part],
     threads: int | None = None,
     advance: Callable[[int], None] = lambda dwells: None,
-) -> None:
-    """Process parts in order. Adjacent parts share one stream, so that no core waits between them."""
+) -> Iterator[Part]:
+    """Process parts in order, and yield each as it is finished.
+
+    Adjacent parts share one stream, so that no core waits between them.
+    """
     neighbours: list[Part] = []
     for part in parts:
         if neighbours and (neighbours[-1].run, neighbours[-1].stop) != (part.run, part.first):
-            _process(job, neighbours, threads, advance)
+            yield from _process(job, neighbours, threads, advance)
             neighbours = []
         neighbours.append(part)
     if neighbours:
-        _process(job, neighbours, threads, advance)
+        yield from _process(job, neighbours, threads, advance)
 
 
-def _process(job: Job, parts: list[Part], threads: int | None, advance: Callable[[int], None]) -> None:
+def _process(
+    job: Job, parts: list[Part], threads: int | None, advance: Callable[[int], None]
+) -> Iterator[Part]:
     number = parts[0].run
     run = job.runs[number]
     length = run.configure().processing.pulses_per_dwell
@@ -220,6 +227,7 @@ def _process(job: Job, parts: list[Part], threads: int | None, advance: Callable
 
     for part in parts:
         write_checkpoint(job.path(part), contents(part))
+        yield part
 
 
 def run_dwells(
@@ -272,4 +280,5 @@ def _stream(
                     block = block.between(changes[0].pulse, stop)
                     yield changes.pop(0)
                 yield block
+                del block  # before the next is read
             damage.update((d.first, f"{file.path}: {d}.") for d in capture.damage)

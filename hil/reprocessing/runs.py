@@ -4,7 +4,8 @@ import logging
 import math
 import sys
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -46,7 +47,17 @@ class Run:
 
     def configure(self, changes: Mapping[str, Any] | None = None) -> Config:
         """Return the stored settings, overlaid with `changes` made in the run, then with the user's."""
-        return self.overlay.on(usable_configuration(self.files[0].header), changes)
+        return (
+            self.overlay.on(usable_configuration(self.files[0].header), changes) if changes else self._config
+        )
+
+    @cached_property
+    def _config(self) -> Config:
+        return self.overlay.on(usable_configuration(self.files[0].header))
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave the settings behind, since they name files that were unpacked on this machine."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
 
     @property
     def calibration(self) -> Calibration:

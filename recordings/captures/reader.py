@@ -14,6 +14,7 @@ from dsp.errors import InputError
 from dsp.limits import MAX_CHANNELS, MAX_SAMPLES_PER_PULSE, require_at_most
 from dsp.pulses import Acquisition, PulseBlock
 from dsp.versions import Format
+from recordings.captures.chunks import ChunkedRows
 from recordings.captures.format import (
     ACQUISITION_ATTRIBUTES,
     CAPTURE_NUMBERS,
@@ -95,6 +96,7 @@ class Capture(OpenFile):
                 file["iq"],
                 [file[name] for name in ("pulse_index", "clock_index", "checksum")],
             )
+            self._rows = [ChunkedRows(dataset) for dataset in (self._iq, *self._tables)]
             self.format_version = int(file.attrs["format_version"])
             self.software_version = text_attribute(file, "software_version")
             self.events, self.damaged_events = decode_events(
@@ -185,14 +187,14 @@ class Capture(OpenFile):
             stop_row = self._run_row[high - 1] + min(
                 stop - self._run_pulse[high - 1], self._run_length[high - 1]
             )
-        iq, pulse, clock, checks = (
-            readable_rows(data, start_row, stop_row) for data in (self._iq, *self._tables)
-        )
+        iq, pulse, clock, checks = (rows.read(start_row, stop_row) for rows in self._rows)
         listed = checks[:, 1] == index_checks(pulse, clock)
         intact = listed & (checks[:, 0] == sample_checks(iq, np.where(listed, pulse, 0)))
-        self._note_damage(pulse[listed], intact[listed])
         block = PulseBlock(iq, pulse, clock)
-        return block if intact.all() else block[intact]
+        if intact.all():
+            return block
+        self._note_damage(pulse[listed], intact[listed])
+        return block[intact]
 
     def blocks(self, first: int = 0, stop: int | None = None, *, multiple: int = 1) -> Iterator[PulseBlock]:
         """Read the intact pulses a few megabytes at a time.
@@ -219,6 +221,7 @@ class Capture(OpenFile):
             end = min((first // size + 1) * size, stop)
             if len(block := self.read(first, end)):
                 yield block
+            del block  # before the next is read
             first = end
 
     def _note_damage(self, pulse: Integers, intact: Array) -> None:
