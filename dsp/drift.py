@@ -124,7 +124,7 @@ class DelayMonitor:
             self._postponed = True
             return math.nan if vacated else 0.0
         disturbed, move = max(unsteady(start), unsteady(was)) / power, float(start - was)
-        self._postponed |= _DISTURBANCE_MARGIN * disturbed > _GATE_MISFIT
+        self._postponed |= bool(_DISTURBANCE_MARGIN * disturbed > _GATE_MISFIT)
         if abs(move) > _FAR * self._cell and vacated and disturbed < _MOST_DISTURBED_FAR:
             return move
         if disturbed > (_MOST_DISTURBED_FAR if move < -_FAR * self._cell else _MOST_DISTURBED):

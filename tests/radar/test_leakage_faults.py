@@ -163,8 +163,8 @@ def test_a_run_with_spoilt_results_keeps_them_and_fails(tmp_path, cli, scene, ca
 
 
 def test_trees_beside_the_radar_are_no_move_and_no_drift(tmp_path):
-    trees = {"range_m": [0, 400], "snr_db": 27, "wind_m_s": 2, "steady_share": 0.3}
-    scene = {"rain": [], "ground": [trees], "leakage_dbfs": -30, "seed": 1}
+    trees = {"range_m": [0, 400], "snr_db": 30, "wind_m_s": 1, "steady_share": 0.1}
+    scene = {"rain": [], "ground": [trees], "leakage_dbfs": -30}
     summary = simulate(tmp_path, {"array": {"positions_m": [0, 0.026]}, "scene": scene}, dwells=40)
     assert not summary["lost_pulses"] and "error" not in summary
     assert not any("drifted" in warning for warning in summary["warnings"])
