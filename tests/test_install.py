@@ -42,4 +42,5 @@ def test_the_demo_runs_from_the_wheel_with_no_writable_cache(tmp_path):
         text=True,
     )
     assert demo.returncode == 0, demo.stderr
-    assert json.loads(demo.stdout)["detections"] >= 48 and (tmp_path / "demo" / "quicklook.png").exists()
+    assert json.loads(demo.stdout)["detections"] >= 12  # three showers in each of four dwells
+    assert (tmp_path / "demo" / "quicklook.png").exists()

@@ -27,14 +27,17 @@ def command(
     from dsp.errors import InputError
     from hil.commands.running import has_terminal, run_radar
     from hil.commands.summary import summary_lines
-    from hil.config.load import changed, load_config
+    from hil.config.load import Overlay, changed, load_config
     from hil.live.outputs import Request
     from hil.live.run_files import claim_run_files
     from recordings.output import claim_output
 
     headless = headless or as_json or not has_terminal()
     own = "" if config_file else files("hil.commands").joinpath("demo.toml").read_text("utf-8")
-    config = load_config(config_file, overrides or (), stored=own)
+    overrides = overrides or []
+    if own and Overlay.read(None, overrides).gives("scene", "scan_file"):  # it takes the storm's place
+        overrides = ["scene.cores=[]", "scene.ground=[]", *overrides]
+    config = load_config(config_file, overrides, stored=own)
     if headless and "pace" not in config.scene.model_fields_set:
         config = changed(config, {"scene": {"pace": "free"}})
     if config.radio.driver != "sim":

@@ -10,7 +10,7 @@ class LinkSection(Section):
     rain that the radar sees, a run gives dBZ, and a scene can be given in dBZ.
     """
 
-    tx_power_w: float = Field(ge=1e-9, le=1e7)
+    tx_power_w: float = Field(default=1.0, ge=1e-9, le=1e7)
     """Peak power of the pulse as it leaves the amplifier."""
     antenna_gain_dbi: float = Field(default=17.0, ge=-20, le=70)
     """Gain of one antenna. If the transmitting one differs, the mean of the two."""

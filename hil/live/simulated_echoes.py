@@ -27,6 +27,7 @@ _TERRAIN_TRIPS = 4
 _IN_BEAM = 0.1  # one-way gain
 _HEARD = 1e-3
 _BREEZE_M_S = 4.0
+_LEAST_RAIN_Z = 1.0  # 0 dBZ; a scan of clear air holds weaker values
 
 
 class SceneEchoes:
@@ -76,24 +77,29 @@ class SceneEchoes:
         return (float(inside[0]), float(inside[-1])) if len(inside) > 1 else (-90.0, 90.0)
 
     def warn_of_unseen(self) -> None:
-        """Warn of each echo that lies outside the beam."""
+        """Warn of each echo that lies outside the beam, and of a scan that shows little."""
         left, right = self.sector_deg(_IN_BEAM)
         beam = f"the beam, which covers {left:+.0f}° to {right:+.0f}° from boresight"
         for name, (low, high) in self._extents_deg():
             if high < left or low > right:
                 log.warning("%s lies outside %s. Move it, or widen array.beamwidth_deg.", name, beam)
-        if self._scan:
-            weather = self._scan.weather()
-            far_m = self._config.processing.max_range_m or weather.range_m[1]
-            if not weather.at(*np.meshgrid(np.linspace(0, far_m, 300), np.linspace(left, right, 60)))[
-                0
-            ].any():
-                log.warning(
-                    "scene.scan_file has no rain within %.0f km in %s. Check site.boresight_deg, and the "
-                    "site's latitude and longitude.",
-                    far_m / 1000,
-                    beam,
-                )
+        if self._scan is None:
+            return
+        weather = self._scan.weather()
+        far_m = self._config.processing.max_range_m or weather.range_m[1]
+        z, _, _ = weather.at(*np.meshgrid(np.linspace(0, far_m, 300), np.linspace(left, right, 60)))
+        if z.max() < _LEAST_RAIN_Z:
+            log.warning(
+                "scene.scan_file has no rain within %.0f km in %s. Check site.boresight_deg, and the "
+                "site's latitude and longitude.",
+                far_m / 1000,
+                beam,
+            )
+        elif not self._scan.has_velocity:
+            log.warning(
+                "scene.scan_file has no velocities in this sweep, so its rain stands still and the clutter "
+                "filter takes part of it. Choose a Doppler sweep with scene.scan_elevation_deg."
+            )
 
     def _extents_deg(self) -> Iterator[tuple[str, tuple[float, float]]]:
         section = self._section

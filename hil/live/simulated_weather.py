@@ -78,6 +78,11 @@ class ScanView:
         self._ray_deg = float(np.median(steps_deg)) if len(steps_deg) else 1.0
         self._gate_m = float(np.median(np.diff(scan.range_m))) if len(scan.range_m) > 1 else scan.range_m[0]
 
+    @property
+    def has_velocity(self) -> bool:
+        """Return whether the scan measured how its rain moves."""
+        return self._scan.velocity_m_s is not None
+
     def weather(self) -> Weather:
         """Return the scan's rain."""
         reach_m = float(self._scan.range_m[-1]) + self._gate_m / 2

@@ -24,6 +24,7 @@ from recordings.products.reader import Products
 
 _SPAN_DB = 45
 _FACET_DEG = 1.0
+_LEAST_HALF_WIDTH = 0.63  # of a panel, against the farthest range
 _GROUND = "#009e73"
 _BEYOND = 1.05  # the truth reaches past the last bin, which its pulse still hears
 
@@ -45,9 +46,8 @@ def draw_comparison(products_path: Path, out: Path) -> None:
     truth = RainMap.of_scene(config, SceneEchoes(config), _BEYOND * header.range_m[-1], time_s)
     smoothed = truth.smoothed(config, header.azimuth_deg, header.range_m)
     high = 5 * np.ceil(float(np.nanmax(decibels(smoothed.z), initial=30)) / 5 + 1)
-    scene = f"the scan {config.scene.scan_file.name}" if config.scene.scan_file else "made-up weather"
 
-    with picture(out, f"Simulated: what this radar would make of {scene}", (14.5, 6.8)) as figure:
+    with picture(out, f"Simulated: what this radar would make of {_scene(config)}", (14.5, 6.8)) as figure:
         panels = figure.subplots(2, 4)
         for axes in panels.flat[:-1]:
             _draw_frame(axes, header)
@@ -72,10 +72,18 @@ def draw_comparison(products_path: Path, out: Path) -> None:
                 mesh = _draw_cells(axes, header, azimuth_deg, range_m, values[row], **colours)
                 axes.set_title(title if row == 0 else "")
             figure.colorbar(mesh, ax=panels[row, 2], label=label, shrink=0.8)
-        _outline_ground(panels[0, 0], config)
+        _outline_ground(panels[0, 0], config, header)
         _draw_decisions(panels[0, 3], header, dwell)
         panels[1, 3].set_axis_off()
         panels[1, 3].text(0, 0.95, _parts(config, header), va="top", linespacing=1.35)
+
+
+def _scene(config: Config) -> str:
+    scene = config.scene
+    if scene.scan_file is None:
+        return "made-up weather"
+    made_up = scene.cores or scene.rain or scene.ground or scene.targets
+    return f"the scan {scene.scan_file.name}" + ", with made-up echoes added" * bool(made_up)
 
 
 def _shown(rain: RainMap, least_dbz: float) -> tuple[Floats, Floats, Floats, Floats]:
@@ -104,6 +112,8 @@ def _draw_frame(axes: Axes, header: ProductsHeader) -> None:
             x, y = _place(ring_m, arc[-1])
             axes.text(float(x), float(y), f" {ring_m / 1000:g} km", color=GREY, fontsize=8, va="top")
     axes.plot(0, 0, "k^", ms=5)
+    # A narrow sector leaves room for its title and legend.
+    axes.update_datalim([(side * _LEAST_HALF_WIDTH * far_m / 1000, 0) for side in (-1, 1)])
     axes.use_sticky_edges = False
     axes.margins(0.04)
     axes.set_aspect("equal")
@@ -123,10 +133,10 @@ def _draw_cells(
     return axes.pcolormesh(*_place(edges_m, edges_deg[:, None]), values[ray], rasterized=True, **colours)
 
 
-def _outline_ground(axes: Axes, config: Config) -> None:
+def _outline_ground(axes: Axes, config: Config, header: ProductsHeader) -> None:
     for number, patch in enumerate(config.scene.ground):
-        arc = np.linspace(*patch.azimuth_deg, 30)
-        outline = _place(np.repeat(patch.range_m, 30), np.append(arc, arc[::-1]))
+        arc = np.clip(np.linspace(*patch.azimuth_deg, 30), *_sector_deg(header))
+        outline = _place(np.minimum(patch.range_m, header.range_m[-1]).repeat(30), np.append(arc, arc[::-1]))
         label = None if number else "ground"
         axes.fill(*outline, fill=False, hatch="////", ec=_GROUND, lw=0.8, label=label)
     if config.scene.ground:

@@ -1,5 +1,7 @@
 """The link budget, against the radar equation written out by hand and against simulated rain."""
 
+import re
+
 import h5py
 import numpy as np
 import pytest
@@ -7,7 +9,9 @@ from matplotlib.image import imread
 from scipy.constants import Boltzmann, c
 
 import fixedbeam
-from tests.support import ROOT, config_file, gaussian, imported, simulate
+from hil.design.suggestion import suggest
+from hil.processing.link import constant_note
+from tests.support import ROOT, config_file, configured, gaussian, imported, simulate
 
 KIT = {
     "radio": {"sample_rate_hz": 12.5e6},
@@ -80,6 +84,42 @@ def test_the_suggested_settings_find_the_wanted_rain_within_the_duty_limit(cli, 
     assert after["mean_power_w"] <= 0.02
 
 
+def test_the_table_ends_where_the_record_does(plan, cli, tmp_path):
+    short = {"waveform": {"samples_per_pulse": 500}}
+    last = plan(short, {"design": {"target_range_m": 3000}})["sensitivity"][-1]
+    assert last["range_m"] == pytest.approx(c / 2 * (500 / 12.5e6 - 10e-6))
+    blind = config_file(tmp_path, KIT, {"waveform": {"samples_per_pulse": 200}})
+    refused = cli("design", "array", blind)
+    assert refused.status == 2 and "No range is measured" in refused.err
+
+
+@pytest.mark.parametrize("bandwidth_hz", [0.5e6, 0.7e6, 1e6, 2e6])
+@pytest.mark.parametrize("range_m", [5000, 7000])
+def test_a_suggestion_keeps_the_duty_limit_in_whole_samples(monkeypatch, bandwidth_hz, range_m):
+    monkeypatch.setattr("hil.design.suggestion.needed_snr_db", lambda *_: -15.0)
+    wanted = {"waveform": {"bandwidth_hz": bandwidth_hz}, "design": {"target_range_m": range_m}}
+    settings = suggest(configured(KIT, wanted)).settings
+    rate_hz = settings["radio.sample_rate_hz"]
+    sent = round(settings["waveform.pulse_width_s"] * rate_hz)
+    assert 0.09 < sent / round(rate_hz / settings["waveform.prf_hz"]) <= 0.1
+
+
+@pytest.mark.parametrize(("tilt_deg", "losses"), [(0, ["3.0"]), (-7.5, ["8.0"]), (12.5, [])])
+def test_the_beam_under_the_horizon_is_named(cli, tmp_path, tilt_deg, losses):
+    """Both ways, a beam 25° high has σ = 7.5°, and 16% of a Gaussian lies beyond σ."""
+    radar = {"array": {"elevation_deg": tilt_deg, "positions_m": [0]}}
+    text = cli("design", "array", config_file(tmp_path, KIT, radar)).out
+    assert re.findall(r"Add (\S+) dB for the part of the beam", text) == losses
+
+
+def test_a_run_names_the_parts_that_its_dbz_rests_on():
+    note = constant_note(configured({"link": {"losses_db": 3}, "array": {"beamwidth_deg": 25}}))
+    assert "1 W, 17 dBi, noise figure 5 dB, losses 3 dB" in note and "±3 dB" in note
+    # A beam 60° wide has 10 dBi, so the equation expects 7 dB too much of the rain.
+    note = constant_note(configured(KIT, {"array": {"beamwidth_deg": 60}}))
+    assert "about 7 dB too low" in note and "±3 dB" not in note
+
+
 def test_the_leakage_and_what_it_costs_inside_the_pulse(plan):
     narrow = {"radio": {"sample_rate_hz": 1e6}, "waveform": {"bandwidth_hz": 0.8e6, "pulse_width_s": 40e-6}}
     link = {"isolation_db": 60, "dynamic_range_db": 85, "phase_jitter_deg": 0}
@@ -140,6 +180,10 @@ def test_a_corner_reflector_gives_the_true_losses(cli, tmp_path):
     assert check["expected_snr_db"] == pytest.approx(by_hand_db, abs=0.1)
     assert check["losses_db"] == pytest.approx(4.5, abs=0.3)
     assert "no peak" in cli(*command, tmp_path / "live.h5", "--range-m", 3000).err
+    # The echo is judged by the pulse and the filter that made it, whatever the configuration says by now.
+    since = ("--set", "waveform.pulse_width_s=5e-6", "--set", "processing.filter=mismatched")
+    later = cli(*command, tmp_path / "live.h5", "--range-m", 2006, *since, "--json").json
+    assert later["losses_db"] == pytest.approx(4.5, abs=0.3) and later["simulated"]
 
 
 def recipe(cli, tmp_path, name, dwells):

@@ -91,6 +91,44 @@ def test_sixteen_antennas_map_a_real_scan_as_their_beam_smooths_it(tmp_path, cli
     assert (found["cell_flags"][..., found["range_m"] > 2000] & 1).any()  # the scan's ground, filtered
 
 
+def test_a_scan_takes_the_place_of_the_demos_storm(tmp_path, cli):
+    """Py-ART's sample is a CfRadial scan with no velocities."""
+    from pyart.testing import CFRADIAL_PPI_FILE
+
+    small = ("processing.pulses_per_dwell=4096", "array.positions_m=[0]", "processing.looks_deg=[0]")
+    settings = (f"scene.scan_file={CFRADIAL_PPI_FILE}", "detector.kind=doppler", *small)
+    summary = cli("demo", *(f"--set={text}" for text in settings), "--out", tmp_path, "--json").json
+    assert "has no velocities" in " ".join(summary["warnings"])
+    found = datasets(tmp_path / "products.h5")
+    assert np.nanmax(found["cell_reflectivity_dbz"]) < 35  # the made-up core would read over 40
+    assert np.nanmedian(abs(found["cell_velocity_m_s"])) < 1
+
+
+def test_a_scan_of_clear_air_draws_a_warning(tmp_path, caplog):
+    from pyart.io import write_cfradial
+    from pyart.testing import make_target_radar
+
+    from hil.live.simulation import simulated_radio
+
+    radar = make_target_radar()
+    radar.fields["reflectivity"]["data"][:] = -20
+    write_cfradial(str(tmp_path / "clear.nc"), radar)
+    simulated_radio(configured(LINK, {"scene": {"scan_file": str(tmp_path / "clear.nc")}}))
+    assert "has no rain" in caplog.text
+
+
+@pytest.mark.parametrize("shape", ["linear", "nonlinear"])
+def test_the_simulated_leakage_lays_no_false_echo_where_its_ringing_ends(tmp_path, shape):
+    radar = {
+        "link": {"tx_power_w": 1, "isolation_db": 62},
+        "waveform": {"pulse_width_s": 20e-6, "shape": shape},
+        "processing": {"filter": "mismatched", "clutter_filter": False, "pulses_per_dwell": 256},
+        "scene": {"targets": [{"range_m": 9000, "snr_db": 0}]},
+    }
+    simulate(tmp_path, LINK, radar, dwells=1)
+    assert datasets(tmp_path / "live.h5")["detections/range_m"] == pytest.approx([9000], abs=15)
+
+
 def test_a_scan_is_placed_around_the_site(shared_data, caplog):
     from hil.live.simulated_weather import ScanView
     from hil.live.simulation import simulated_radio
