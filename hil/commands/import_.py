@@ -75,6 +75,8 @@ def command(
         when = datetime.fromisoformat(start) if start else None
     except ValueError:
         raise InputError(f"--start {start}: write the time as 2026-03-01T12:00:00Z.") from None
+    if when and not 1900 <= when.year <= 2250:
+        raise InputError(f"--start {start}: the year must be from 1900 to 2250.")
     start_utc_ns = round(when.replace(tzinfo=when.tzinfo or UTC).timestamp() * 1e6) * 1000 if when else None
     overlay = Overlay.read(config, overrides or ())
     claim_output(out, force=force, inputs=[*files, *overlay.files])

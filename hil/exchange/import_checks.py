@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from dsp.pulse_train import focus, leakage_sample, repetition_samples
 from dsp.pulses import as_complex
 from hil.config.load import changed
 from hil.config.root import Config
+from recordings.interchange.sample_types import other_type
 from recordings.interchange.samples import pulse_starts
 from recordings.interchange.sources import Source
 
@@ -47,11 +48,21 @@ class _Excerpt:
 
 
 def examine(source: Source, config: Config, record_samples: int | None, *, is_swapped: bool) -> Findings:
-    """Check the pulse interval, the channels and the chirp. A recording that shows none of them passes."""
+    """Check the type, the pulse interval, the channels and the chirp. A recording that shows none passes."""
+    findings = _examine_pulses(source, config, record_samples, is_swapped)
+    if not source.is_raw or source.sample_type == "complex64":
+        return findings
+    count = min(source.rows, _EXCERPT_SAMPLES[0])
+    parts = source.read((source.rows - count) // 2, count)
+    warning = other_type(parts[..., ::-1] if is_swapped else parts)
+    return replace(findings, warnings=(warning, *findings.warnings)) if warning else findings
+
+
+def _examine_pulses(source: Source, config: Config, record_samples: int | None, is_swapped: bool) -> Findings:
     rate_hz = config.radio.sample_rate_hz
     interval, waveform = rate_hz / config.waveform.prf_hz, config.waveform.chirp().samples(rate_hz)
     if source.record_samples:
-        return Findings(tuple(_wrong_chirp(_middle_records(source), config, is_swapped)))
+        return _examine_records(_middle_records(source), config, is_swapped)
     excerpts = _excerpts(source, record_samples or interval)
     for excerpt in excerpts:
         if found := repetition_samples(excerpt.samples[: _EXCERPT_SAMPLES[1]]):
@@ -60,7 +71,7 @@ def examine(source: Source, config: Config, record_samples: int | None, *, is_sw
             break
     if record_samples:
         records = excerpts[len(excerpts) // 2].records(record_samples, record_samples)
-        return Findings(tuple(_wrong_chirp(records, config, is_swapped)))
+        return _examine_records(records, config, is_swapped)
     length = math.ceil(interval) + len(waveform) - 1
     folded = [records for each in excerpts if len(records := each.records(interval, length))]
     for records in folded or [excerpts[0].samples[None]]:
@@ -69,6 +80,18 @@ def examine(source: Source, config: Config, record_samples: int | None, *, is_sw
     places = [(at, each) for each in folded if (at := leakage_sample(each, waveform)) is not None]
     points = [at for at, records in places if focus(records, waveform)[1]]  # and not slow rain
     return Findings(tuple(_wrong_start(points, config)), places[0][0] if places else None)
+
+
+def _examine_records(records: Complexes, config: Config, is_swapped: bool) -> Findings:
+    """Check the chirp and the zero range of pulses that came already cut, (pulse, sample)."""
+    waveform = config.waveform.chirp().samples(config.radio.sample_rate_hz)
+    warnings = tuple(_wrong_chirp(records, config, is_swapped))
+    if warnings or len(records) == 0 or records.shape[1] < len(waveform):
+        return Findings(warnings)
+    at = leakage_sample(records, waveform)
+    return Findings(
+        tuple(_wrong_start([at] if at is not None and focus(records, waveform)[1] else [], config))
+    )
 
 
 def _first_channel(source: Source, start: int, count: int) -> Complexes:

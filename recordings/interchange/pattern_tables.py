@@ -114,11 +114,14 @@ def _read_table(lines: list[_Line], cut: Cut) -> Columns:
     if not data:
         raise InputError("no rows of numbers were found. Give an angle in degrees and a gain in dB a line.")
     first, last = data[0], data[-1]
-    cells = _cells(first.text, delimiter)
-    numbers = [k for k, cell in enumerate(cells) if _value(cell) is not None]
+    # The first row may be the broken one, so the columns are those that most rows have.
+    sample = [_cells(line.text, delimiter) for line in data[:: len(data) // 200 + 1]]
+    layouts = [tuple(k for k, cell in enumerate(row) if _value(cell) is not None) for row in sample]
+    numbers = Counter(layouts).most_common(1)[0][0]
+    cells = sample[layouts.index(numbers)]
     names, title = _header(lines[: lines.index(first)], delimiter, numbers[-1] + 1, len(cells))
     filled = [k for k, name in enumerate(names) if k in numbers or (name and cells[k : k + 1] == [""])]
-    angle, gain = _choose_columns(names, _varying(filled, names, data, delimiter), cut)
+    angle, gain = _choose_columns(names, _varying(filled, names, sample), cut)
 
     def is_row(line: _Line) -> bool:
         """Return whether a line is a row and no title or note. A broken row counts, to be reported."""
@@ -185,11 +188,10 @@ def _data_rows(lines: list[_Line], delimiter: str) -> list[_Line]:
     return [line for line, numbers, is_mostly in rows if is_mostly or numbers in usual]
 
 
-def _varying(filled: list[int], names: list[str], data: list[_Line], delimiter: str) -> list[int]:
+def _varying(filled: list[int], names: list[str], rows: list[list[str]]) -> list[int]:
     """Return the columns without the phase, and without the angles that stay fixed throughout the cut."""
     if len(filled) <= 2:
         return filled
-    rows = [_cells(line.text, delimiter) for line in data[:: len(data) // 200 + 1]]
 
     def is_other(k: int) -> bool:
         is_angle = re.search(_ANGLE_NAMES, names[k]) and not re.search(_GAIN_NAMES, names[k])

@@ -206,3 +206,8 @@ def test_a_column_called_linear_may_be_of_power_or_of_field(tmp_path, per_decade
 def test_milliradians_are_not_taken_for_degrees(read):
     with pytest.raises(InputError, match=r"medido\.csv.*neither degrees nor radians"):
         read(table("angle_mrad,gain_db"))
+
+
+def test_a_broken_first_row_among_many_columns_is_named(read):
+    with pytest.raises(InputError, match="line 2, "):
+        read(table("phi,theta,gain_db,phase", "90,{},{},5", [("#N/A", -50), *ROWS]))

@@ -9,6 +9,7 @@ import soundfile
 from hil.config.load import Overlay, load_config
 from hil.reprocessing.parts import Job
 from hil.reprocessing.runs import find_runs
+from recordings.interchange.sample_types import other_type
 from tests.recordings.radar import importer, parts, stream
 from tests.support import gaussian
 
@@ -159,3 +160,47 @@ def test_a_gap_of_a_month_costs_nothing(cli, tmp_path):
     assert np.diff(result.capture[1].pulse_index).max() == month // 400 + 2
     assert len(Job.of(find_runs([result.path], Overlay()), tmp_path / "p.h5").parts()) <= 3
     assert result.finds_the_target()
+
+
+@pytest.mark.parametrize(
+    ("part", "scale", "zero", "read_as", "said"),
+    [
+        ("u1", 127, 127.5, "ci8", "--format cu8"),
+        ("i1", 127, 0, "cu8", "--format ci8"),
+        (">i2", 32767, 0, "ci16", "ci16_be"),
+        (">i2", 2047, 0, "ci16", "ci16_be"),
+        ("<f4", 1, 0, "ci16", "--format cf32"),
+        ("<f4", 32767, 0, "ci32", "--format cf32"),
+    ],
+)
+def test_integers_of_another_type_are_told(cli, tmp_path, part, scale, zero, read_as, said):
+    (5 * scale * parts(stream()) + zero).astype(part).tofile(tmp_path / "a.bin")
+    for swap in ((), ("--swap-iq",)):
+        assert said in importer(cli, tmp_path)(tmp_path / "a.bin", "--format", read_as, *swap).err
+
+
+@pytest.mark.parametrize("bits", [8, 12, 16])
+@pytest.mark.parametrize("level", [0.02, 0.3, 1.0])
+def test_noise_of_any_level_and_a_converter_of_any_width_pass_for_their_type(bits, level):
+    noise = np.clip(level * np.random.default_rng(bits).normal(size=20_000), -1, 0.99)
+    counts = np.round(noise * 2 ** (bits - 1)).astype(np.int64)
+    kept = [
+        counts.astype("<i2"),
+        (counts << (16 - bits)).astype("<i2"),
+        (counts << (32 - bits)).astype("<i4"),
+    ]
+    kept += [counts.astype("i1"), (counts + 128).astype("u1")] * (bits == 8)
+    assert [other_type(each) for each in kept] == [None] * len(kept)
+
+
+def test_pulses_that_came_cut_are_checked_for_their_zero_range(cli, tmp_path, run):
+    late, said = stream(start=300), "steady echo starts at sample 100"
+    assert said in run(late, "--record-samples", 400).err
+    np.save(path := tmp_path / "a.npy", late.reshape(64, 1, 400))
+    assert said in importer(cli, tmp_path)(path).err
+    found = importer(cli, tmp_path)(path, settings=[AUTO])
+    assert found.finds_the_target() and not found.err
+
+
+def test_a_start_that_no_clock_holds_is_refused(run):
+    assert run(stream(), "--start", "9999-01-01").is_refused("the year must be")
