@@ -127,7 +127,7 @@ def test_pyart_gives_back_the_values(cli, trial, stored, tmp_path):
     assert radar.get_nyquist_vel(0) == pytest.approx(3e8 / 5.8e9 * 2000 / 4, rel=1e-3)
     for field, dataset in MOMENTS.items():
         np.testing.assert_array_equal(radar.fields[field]["data"].filled(np.nan), np.vstack(stored[dataset]))
-    assert "uncalibrated" not in radar.fields["REFL_UNCAL"]["long_name"]
+    assert radar.fields["DBZH"]["units"] == "dBZ" and "REFL_UNCAL" not in radar.fields
     peak = np.unravel_index(radar.get_field(0, "SNRH").argmax(), (3, radar.ngates))
     place = radar.gate_longitude["data"][peak], radar.gate_latitude["data"][peak]
     bearing, _, distance = Geod(ellps="WGS84").inv(-50.4, -25.5, *place)
@@ -144,7 +144,7 @@ def test_one_channel_exports_its_detections_and_its_map(cli, one_channel, tmp_pa
     result = cli("export", one_channel, "--to", "cfradial", "--out", tmp_path / "a.nc")
     assert "uncalibrated" in result.err and "site is not known" in result.err
     radar = pyart.io.read(str(tmp_path / "a.nc"))
-    fields = {*MOMENTS, "REFL_UNCAL", "POWER", "DETECTED", "FLAGS"} - {"DBZH"}
+    fields = {*MOMENTS, "REFL_UNCAL", "POWER", "DETECTED", "FLAGS"}
     assert (radar.nsweeps, radar.nrays, set(radar.fields)) == (1, 3, fields)
     assert (
         "uncalibrated" in radar.fields["REFL_UNCAL"]["long_name"] and "not known" in radar.latitude["comment"]
