@@ -10,7 +10,6 @@ import pyfftw
 from scipy.signal import fftconvolve
 
 from benchmarks.work import CHIRP, DWELL, SAMPLES, noise, seconds, settings, write_capture
-from dsp import fft
 from dsp.arrays import Array
 from dsp.chirp import reference_pulse
 from dsp.covariance import unpacked

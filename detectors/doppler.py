@@ -13,11 +13,11 @@ import numpy as np
 from detectors.distributions import checked_probability
 from dsp.arrays import Array, Floats, Integers
 from dsp.kernels.jit import inner, kernel
+from dsp.kernels.simd import LANES, broadcast, if_greater, load, magnitude, quotient, store
 
 _DRAWS = 2000
 _MOST_ROUNDS = 8
 _TOLERANCE = 0.05  # in PFA before the last step, which leaves a tenth of that
-_BLOCK_BINS = 64
 _CLEAR_SCORE = 10.0  # from here on, an echo's shape stands out of the noise
 
 
@@ -59,14 +59,19 @@ class DopplerBank:
         `independent`, (width,), that is a window's degrees of freedom. The noise level is the mean of
         `noise_samples` independent samples, and its error is allowed for.
         """
-        score, best = np.empty(power.shape[1], np.float32), np.empty(power.shape[1], np.int64)
+        cells = power.shape[1]
+        if cells < LANES:
+            power, lines = (np.pad(values, ((0, 0), (0, LANES - cells))) for values in (power, lines))
         power, lines = np.ascontiguousarray(power, np.float32), np.ascontiguousarray(lines, np.float32)
-        sums, tops = (2, 2 * self.bands + 1, _BLOCK_BINS), (len(self.widths) + 1, _BLOCK_BINS)
-        room = (*np.zeros(sums, np.float32), np.empty(tops, np.float32), np.zeros(tops, np.int32))
+        score, best = np.empty(power.shape[1], np.float32), np.empty(power.shape[1], np.int64)
+        room = (
+            *np.zeros((2, 2 * self.bands + 1, LANES), np.float32),
+            *np.empty((2, len(self.widths), LANES), np.float32),
+        )
         _best_windows(
             power, lines, self.windows, self.widths, independent, float(noise_samples), score, best, *room
         )
-        return score, best
+        return score[:cells], best[:cells]
 
     def peak_windows(self, score: Floats, best: Integers) -> Floats:
         """Return the windows that `scores` chose in the form that `spectral_moments` takes, (cell, 3)."""
@@ -127,37 +132,31 @@ def _best_windows(
     rough: Array,
     chosen: Array,
 ) -> None:
-    (bands, cells), values = power.shape, rough[-1]
-    for low in range(0, cells, _BLOCK_BINS):
-        size = min(_BLOCK_BINS, cells - low)
+    (bands, cells), none = power.shape, broadcast(-np.inf)
+    for block in range(0, cells, LANES):
+        low = min(block, cells - LANES)
+        over = n = broadcast(0)
         for k in range(2 * bands):
-            own, expected = power[k % bands, low:], lines[k % bands, low:]
-            before, after, counted, counting = excess[k], excess[k + 1], count[k], count[k + 1]
-            for i in range(size):
-                after[i] = before[i] + (own[i] - expected[i])
-            for i in range(size):  # loops over fewer arrays vectorise
-                counting[i] = counted[i] + expected[i]
+            at = (k - bands * (k >= bands)) * cells + low
+            over, n = over + (load(power, at) - load(lines, at)), n + load(lines, at)
+            store(excess, (k + 1) * LANES, over)
+            store(count, (k + 1) * LANES, n)
         # The excess over its standard deviation picks each width's best window; only that gets a true score.
-        for kind in range(len(widths)):
-            for i in range(size):
-                rough[kind, i] = -np.inf
+        top, which = none, broadcast(0)
         for window in range(len(windows)):
-            start, kind = windows[window, 0], windows[window, 1]
-            before, after = excess[start], excess[start + widths[kind]]
-            counted, counting, top, which = (
-                count[start],
-                count[start + widths[kind]],
-                rough[kind],
-                chosen[kind],
+            first, kind = windows[window, 0] * LANES, windows[window, 1]
+            stop = first + widths[kind] * LANES
+            over, n = load(excess, stop) - load(excess, first), load(count, stop) - load(count, first)
+            values = if_greater(n, broadcast(0), quotient(over, n) * magnitude(over), none)
+            if first == 0:  # of a width
+                top = none
+            top, which = (
+                if_greater(values, top, values, top),
+                if_greater(values, top, broadcast(window), which),
             )
-            for i in range(size):
-                over, n = after[i] - before[i], counting[i] - counted[i]
-                values[i] = over / n * abs(over) if n > 0 else np.float32(-np.inf)
-            for i in range(size):
-                value, highest_yet, its_window = values[i], top[i], which[i]
-                which[i] = np.int32(window) if value > highest_yet else its_window
-                top[i] = value if value > highest_yet else highest_yet
-        for i in range(size):
+            store(rough, kind * LANES, top)
+            store(chosen, kind * LANES, which)
+        for i in range(LANES):
             highest, best[low + i] = -np.inf, 0
             for kind in range(len(widths) - 1, -1, -1):
                 if (
@@ -165,12 +164,12 @@ def _best_windows(
                     or 0 < highest > np.sqrt(max(rough[kind, i], 0) * independent[kind]) + 1 / 3
                 ):
                     continue
-                start = windows[chosen[kind, i], 0]
+                start = windows[int(chosen[kind, i]), 0]
                 n = count[start + widths[kind], i] - count[start, i]
                 ratio = 1 + np.float64(excess[start + widths[kind], i] - excess[start, i]) / n
                 value = _normal_score(ratio, n * independent[kind], noise_samples)
                 if value > highest:
-                    highest, best[low + i] = value, chosen[kind, i]
+                    highest, best[low + i] = value, int(chosen[kind, i])
             score[low + i] = highest if highest > -np.inf else np.nan
 
 

@@ -36,18 +36,25 @@ def flag_pulses(iq: Array, samples: slice, full_scale: float) -> PulseFlags:
     """
     pulses, channels = iq.shape[:2]
     count = samples.stop - samples.start
-    edges = 2 * np.linspace(samples.start, samples.stop, max(1, count // _SEGMENT_SAMPLES) + 1).astype(int)
-    energy, change, peak = np.empty((3, pulses, channels, len(edges) - 1), np.float32)
+    segments = max(1, count // _SEGMENT_SAMPLES)
+    edges = 2 * (samples.start + np.arange(segments + 1) * count // segments)
+    energy, change, peak = np.empty((3, channels, pulses, segments), np.float32)
     measure_segments(components(iq), edges, np.float32(zero_level(iq.dtype)), energy, change, peak)
-    # Floats may be in any unit. They clip only if they sit exactly on full scale, and none goes beyond it.
-    lowest, highest = np.float32([full_scale, full_scale] if iq.ndim == 3 else [0.99 * full_scale, np.inf])
 
-    invalid = ~np.isfinite(energy.sum(axis=(1, 2)))
-    clipped = (peak >= lowest) & (not np.any(peak[~invalid] > highest))
-    unusual = clipped & (clipped.mean(axis=0) < 0.5)
-    power = energy[~invalid].sum(axis=(0, 2), dtype=float) / max(np.sum(~invalid), 1) / count / full_scale**2
-    interfered = _interfered(change.sum(axis=1), energy[~invalid][:1].sum(axis=(0, 1)), count * channels)
-    return PulseFlags(invalid, interfered, unusual.any(axis=(1, 2)), np.asarray(clipped.any(axis=2)), power)
+    totals = energy @ np.ones(segments)
+    valid = np.isfinite(totals.sum(axis=0))
+    power = totals[:, valid].sum(axis=1) / max(valid.sum(), 1) / count / full_scale**2
+    first = energy[:, np.flatnonzero(valid)[:1]].sum(axis=(0, 1))
+    interfered = _interfered(change.sum(axis=0), first, count * channels)
+    # Floats may be in any unit. They clip only if they sit exactly on full scale, and none goes beyond it.
+    lowest, highest = np.array([full_scale] * 2 if iq.ndim == 3 else [0.99 * full_scale, np.inf], np.float32)
+    clipped = peak >= lowest
+    if not clipped.any() or np.any(peak[:, valid] > highest):
+        return PulseFlags(
+            ~valid, interfered, np.zeros(pulses, bool), np.zeros((pulses, channels), bool), power
+        )
+    unusual = clipped & (clipped.mean(axis=1, keepdims=True) < 0.5)
+    return PulseFlags(~valid, interfered, unusual.any(axis=(0, 2)), np.asarray(clipped.any(axis=2)).T, power)
 
 
 def _interfered(change: Floats, energy: Floats, samples: int) -> Booleans:

@@ -15,14 +15,14 @@ from dsp.compressed_pulse import CompressedPulse
 from dsp.fft import fast_length
 from dsp.kernels.column_fft import steps_of
 from dsp.kernels.compression import Filters, compress
-from dsp.kernels.simd import LANES, ROW, aligned_floats, padded
+from dsp.kernels.simd import HALF, LANES, ROW, aligned_floats, padded
 from dsp.pulses import Acquisition, components, zero_level
 from dsp.sharing import Spares
 
 _SHORTEST = 16 * LANES  # from here on, every fast length is a whole number of rows
 _SEGMENT_SAMPLES = 4096
 _GUARD_SAMPLES = 16  # for the ringing of a filter that is shifted by part of a sample
-_TOGETHER_BYTES, _MOST_TOGETHER = 262_144, 8  # of compressed pulses, which go to their columns together
+_TOGETHER_BYTES, _MOST_PAIRS = 200_000, 4  # of compressed pulses, which go to their columns together
 _BATCH_SAMPLES = 131_072
 
 
@@ -92,12 +92,12 @@ class Compressor:
 
     def __init__(self, matched: MatchedFilter) -> None:
         self._matched, length = matched, matched.spectra.shape[1]
-        self._steps = steps_of(length // LANES)
+        self._steps = steps_of(length // HALF)
         response = np.fft.ifft(matched.spectra.astype(complex), norm="forward")
-        taps = (np.arange(0, length, LANES)[:, None] + np.arange(ROW) - (LANES - 1)) % length
+        taps = (np.arange(0, length, HALF)[:, None] + np.arange(LANES) - (HALF - 1)) % length
         phases = np.fft.fft(response[:, taps], axis=1, norm="forward")
-        diagonals = aligned_floats((*phases.shape[:2], 2, ROW))
-        diagonals[:, :, 0], diagonals[:, :, 1] = phases.real, phases.imag
+        diagonals = aligned_floats((*phases.shape[:2], ROW))
+        diagonals[..., :LANES], diagonals[..., LANES:] = phases.real, phases.imag
         starts = matched.origin + np.arange(0, matched.width, matched.hop) * matched.stride
         low, high = matched.samples.start, matched.samples.stop
         self._filters = Filters(
@@ -125,7 +125,7 @@ class Compressor:
             yield from_columns(columns[:, :, : len(rows)])[..., :width]
 
     def _room(self) -> tuple[Array, Array]:
-        rows = len(self._steps.place)
-        together = max(min(_TOGETHER_BYTES // (4 * ROW * rows), _MOST_TOGETHER), 1)
-        # Rows a power of two apart would evict each other from the cache.
-        return aligned_floats((2, 2, rows, ROW)), aligned_floats((together, rows + 1, ROW))
+        # The spare rows are the transform's, and keep the columns from evicting each other from the cache.
+        floats = ROW * (len(self._steps.place) + int(self._steps.radices.max()) + 1)
+        pairs = max(min(_TOGETHER_BYTES // (4 * floats), _MOST_PAIRS), 1)
+        return aligned_floats((2, floats)), aligned_floats((pairs, floats))

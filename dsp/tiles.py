@@ -21,6 +21,7 @@ from dsp.kernels.survey import add_floor_blocks, add_phase_steps
 from dsp.kernels.tiles import Filter, Removed, Room, Shape, SpectrumSums, sweep_tiles
 
 _LARGEST_FACTOR = 127  # FFTW is quicker for a length with a larger one
+_ROUNDING = np.finfo(np.float32).eps
 _NO_WEIGHTS = np.zeros((0, 0), np.complex64)
 _NO_SUMS = SpectrumSums(
     np.zeros((0,) * 4), np.zeros((0, 0)), *(np.zeros((0,) * n, np.float32) for n in (3, 3, 2))
@@ -41,7 +42,11 @@ class Notch:
     ) -> Self:
         """Pad a (term, pulse) basis whose first terms are those of carriers."""
         whole = np.pad(basis, [(0, -size % TOGETHER) for size in basis.shape]).astype(np.float32)
-        return cls(present, Filter(whole, len(basis), carrier_terms, rule, gains.scale, gains.lines), gains)
+        signs = (-1.0) ** np.arange(len(basis))[:, None]
+        mirrored = np.abs(basis - signs * basis[:, ::-1]).max(axis=1) < _ROUNDING * np.abs(basis).max(axis=1)
+        folded = int(np.cumprod(mirrored).sum()) // TOGETHER * TOGETHER if len(present) % 2 == 0 else 0
+        terms = (len(basis), folded, carrier_terms)
+        return cls(present, Filter(whole, *terms, rule, gains.scale, gains.lines), gains)
 
 
 def tile_bins(looks: LookLags) -> int:
@@ -203,7 +208,7 @@ class Tiles:
             np.empty(LANES, np.int64),
             np.empty((TOGETHER, LANES), np.float32),
             np.zeros((terms, LANES)),
-            aligned_floats((2, lines, ROW)),
+            aligned_floats((2 * lines * ROW,)),
             aligned_floats((padded(lines, TOGETHER), LANES)),
             aligned_floats((self._bands.count, LANES)),
             np.empty(self._looks.group_stream.shape, np.int64),

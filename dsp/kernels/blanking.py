@@ -4,7 +4,18 @@ import numpy as np
 
 from dsp.arrays import Array
 from dsp.kernels.jit import kernel
-from dsp.kernels.simd import ROW, broadcast, joined, lane_max, lane_sum, larger, load_samples, parts, power
+from dsp.kernels.simd import (
+    ROW,
+    broadcast,
+    if_greater,
+    joined,
+    lane_max,
+    lane_sum,
+    load_samples,
+    magnitude,
+    parts,
+    power,
+)
 
 
 @kernel
@@ -13,34 +24,29 @@ def measure_segments(
 ) -> None:
     """Measure each segment's energy, that of its change since the pulse before, and its largest I or Q.
 
-    `raw` is (pulse, channel, 2·sample), and the results are (pulse, channel, segment).
+    `raw` is (pulse, channel, 2·sample), and the results are (channel, pulse, segment).
     """
     offset = joined(broadcast(zero), broadcast(zero))
-    for pulse in range(raw.shape[0]):
-        for channel in range(raw.shape[1]):
+    for channel in range(raw.shape[1]):
+        for pulse in range(raw.shape[0]):
             now, before = raw[pulse, channel], raw[max(pulse - 1, 0), channel]
             for segment in range(len(edges) - 1):
                 low, high = edges[segment], edges[segment + 1]
-                totals = differences = top_i = top_q = broadcast(0)
+                totals = differences = tops = broadcast(0)
                 whole = high - (high - low) % ROW
                 for i in range(low, whole, ROW):
                     samples = load_samples(now, i)
                     totals = totals + power(samples - offset)
                     differences = differences + power(samples - load_samples(before, i))
                     real, imaginary = parts(samples - offset)
-                    top_i, top_q = larger(top_i, real), larger(top_q, imaginary)
-                total, difference, top = (
-                    lane_sum(totals),
-                    lane_sum(differences),
-                    lane_max(larger(top_i, top_q)),
-                )
+                    real, imaginary = magnitude(real), magnitude(imaginary)
+                    size = if_greater(real, imaginary, real, imaginary)
+                    tops = if_greater(size, tops, size, tops)
+                total, difference, top = lane_sum(totals), lane_sum(differences), lane_max(tops)
                 for i in range(whole, high):
                     value, step = np.float32(now[i]) - zero, np.float32(now[i]) - np.float32(before[i])
-                    total, difference, top = (
-                        total + value * value,
-                        difference + step * step,
-                        max(top, abs(value)),
-                    )
-                energy[pulse, channel, segment] = total
-                change[pulse, channel, segment] = difference
-                peak[pulse, channel, segment] = top
+                    total, difference = total + value * value, difference + step * step
+                    top = max(top, abs(value))
+                energy[channel, pulse, segment] = total
+                change[channel, pulse, segment] = difference
+                peak[channel, pulse, segment] = top

@@ -51,6 +51,7 @@ def fit_clutter(
     pulses: int,
     basis: Array,
     terms: int,
+    folded: int,
     first: int,
     rule: OrderRule,
     fitted: Array,
@@ -59,12 +60,12 @@ def fit_clutter(
     powers: Array,
     total: Floats,
 ) -> int:
-    """Fit the series to a `column`, (stream, pulse, 16) float32, and return the highest of its `orders`, (8,).
+    """Fit the series to a `column`, (stream, pulse, 16), and return the highest of its `orders`, (8,).
 
     `basis` has `terms` vectors, of which the `first` are always removed, and is padded with zeros to
-    multiples of `TOGETHER`. All streams of a bin lose as many terms. Their coefficients go to `fitted`, (term,
-    stream, 2, bin), from bin `at` on. `powers`, (4, 8) float32, and `total`, (term + 1, 8) zeros, are room to
-    work in.
+    multiples of `TOGETHER`. So many as are `folded` are even and odd in turn, which halves their work. All
+    streams of a bin lose as many terms. Their coefficients go to `fitted`, (term, stream, 2, bin), from bin
+    `at` on. `powers`, (4, 8) float32, and `total`, (term + 1, 8) zeros, are room to work in.
     """
     (streams, height, _), to_q = column.shape, fitted.shape[3]
     for lane in range(LANES):
@@ -78,7 +79,17 @@ def fit_clutter(
                 store(powers, k * LANES, broadcast(0))
             for stream in range(streams):
                 target = (known * streams + stream) * 2 * to_q + at
-                _analyse(column, stream * height * ROW, basis, known, pulses, fitted, target, powers)
+                _analyse(
+                    column,
+                    stream * height * ROW,
+                    basis,
+                    known,
+                    known < folded,
+                    pulses,
+                    fitted,
+                    target,
+                    powers,
+                )
             for k in range(TOGETHER):
                 for lane in range(LANES):
                     total[known + k + 1, lane] = total[known + k, lane] + powers[k, lane]
@@ -122,6 +133,7 @@ def _analyse(
     source: int,
     basis: Array,
     term: int,
+    folded: bool,
     pulses: int,
     fitted: Array,
     target: int,
@@ -130,7 +142,13 @@ def _analyse(
     """Project one stream on four terms, and add the coefficients' power to `powers`, (term, bin)."""
     length, to_q = basis.shape[1], fitted.shape[3]
     a = b = c = d = zero()
-    for p in range(pulses):
+    for p in range(pulses // 2 if folded else 0):
+        x = load_complex(column, source + p * ROW, LANES)
+        y = load_complex(column, source + (pulses - 1 - p) * ROW, LANES)
+        even, odd, at = x + y, x - y, term * length + p
+        a, b = a + load_one(basis, at) * even, b + load_one(basis, at + length) * odd
+        c, d = c + load_one(basis, at + 2 * length) * even, d + load_one(basis, at + 3 * length) * odd
+    for p in range(0 if folded else pulses):
         x, at = load_complex(column, source + p * ROW, LANES), term * length + p
         a, b = a + load_one(basis, at) * x, b + load_one(basis, at + length) * x
         c, d = c + load_one(basis, at + 2 * length) * x, d + load_one(basis, at + 3 * length) * x

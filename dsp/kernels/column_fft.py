@@ -49,7 +49,7 @@ def copying_steps(rows: int) -> Steps:
 
 @inner
 def transform(column: Array, steps: Steps, target: Array, start: int, to_row: int, to_q: int) -> None:
-    """Transform the first half of `column`, (2, row, 16), unscaled. The second half is room to work in.
+    """Transform a `column`, unscaled. It needs as many spare rows at its end as the largest radix.
 
     The result's rows go to `target` from `start` on, `to_row` floats apart. That may be the column itself.
     """

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from dsp.arrays import Array, Floats, Integers
 from dsp.kernels.jit import kernel
-from dsp.kernels.simd import LANES, add_to, load_complex, parts, zero
+from dsp.kernels.simd import LANES, add_to, load_complex, parts, times_j, zero
 
 
 class Strides(NamedTuple):
@@ -42,14 +42,20 @@ def add_covariance(
         for group in range(groups):
             for a in range(channels):
                 x = group_stream[group, a] * to.stream + group_start[group, a] + column
-                for b in range(a, channels):
+                for b in range(a, channels, 2):  # two at a time, so that no sum waits for its last step
+                    c = min(b + 1, channels - 1)
                     y = group_stream[group, b] * to.stream + group_start[group, b] + column
-                    by_i = by_q = zero()
+                    z = group_stream[group, c] * to.stream + group_start[group, c] + column
+                    by_i = by_q = next_i = next_q = zero()
                     for row in range(rows):
-                        i, q = parts(load_complex(cells, y + row * to.row, to.q))
                         first = load_complex(cells, x + row * to.row, to.q)
+                        i, q = parts(load_complex(cells, y + row * to.row, to.q))
                         by_i, by_q = by_i + i * first, by_q + q * first
-                    (ii, qi), (iq, qq) = parts(by_i), parts(by_q)
-                    add_to(packed, ((group * channels + a) * channels + b) * bins + at, ii + qq)
-                    if a < b:
-                        add_to(packed, ((group * channels + b) * channels + a) * bins + at, qi - iq)
+                        i, q = parts(load_complex(cells, z + row * to.row, to.q))
+                        next_i, next_q = next_i + i * first, next_q + q * first
+                    for other in range(b, c + 1):
+                        real, imaginary = parts(by_i - times_j(by_q))
+                        add_to(packed, ((group * channels + a) * channels + other) * bins + at, real)
+                        if a < other:
+                            add_to(packed, ((group * channels + other) * channels + a) * bins + at, imaginary)
+                        by_i, by_q = next_i, next_q

@@ -19,6 +19,7 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 from dsp.arrays import Array
 
 LANES = 8
+HALF = LANES // 2
 ROW = 2 * LANES
 """Floats in a row of a column: eight I and then their Q, which fill a cache line."""
 
@@ -72,8 +73,9 @@ def _store(builder: Any, address: Any, value: Any, align: int = 1) -> Any:
     return builder.store(value, builder.bitcast(address, value.type.as_pointer()), align=align)
 
 
-def _shuffled(builder: Any, vector: Any, order: Any) -> Any:
-    return builder.shuffle_vector(vector, vector, ir.Constant(ir.VectorType(_INT, LANES), list(order)))
+def _shuffled(builder: Any, vector: Any, order: Any, second: Any = None) -> Any:
+    lanes = ir.Constant(ir.VectorType(_INT, LANES), list(order))
+    return builder.shuffle_vector(vector, vector if second is None else second, lanes)
 
 
 def _call(builder: Any, name: str, vector: Any) -> Any:
@@ -120,6 +122,18 @@ def load_complex(typing: Any, array: Any, index: Any, to_q: Any) -> Any:
         return _paired(builder, *(_load(builder, place) for place in places))
 
     return _COMPLEX(array, types.intp, types.intp), build
+
+
+@_instruction
+def load_twice(typing: Any, array: Any, index: Any) -> Any:
+    """Load four complex numbers into both halves of a vector. Their Q lie eight elements after their I."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        places = (_element(context, builder, signature, values, beyond) for beyond in (None, _INT(LANES)))
+        loaded = (_load(builder, place, ir.VectorType(_FLOATS.element, HALF)) for place in places)
+        return _paired(builder, *(_shuffled(builder, part, [*range(HALF)] * 2) for part in loaded))
+
+    return _COMPLEX(array, types.intp), build
 
 
 @_instruction
@@ -281,24 +295,51 @@ def power(typing: Any, vector: Any) -> Any:
 
 
 @_instruction
-def inverse_root(typing: Any, vector: Any) -> Any:
-    """Return 1 / √x."""
-
-    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.fdiv(_FLOATS([1.0] * LANES), _call(builder, "sqrt", values[0]))
-
-    return _REAL(_REAL), build
+def root(typing: Any, vector: Any) -> Any:
+    """Return √x."""
+    return _REAL(_REAL), lambda c, b, s, v: _call(b, "sqrt", v[0])
 
 
 @_instruction
-def larger(typing: Any, first: Any, second: Any) -> Any:
-    """Return the larger of `first`, which is not negative, and the magnitude of `second`."""
+def magnitude(typing: Any, vector: Any) -> Any:
+    """Return |x| of a real vector."""
+    return _REAL(_REAL), lambda c, b, s, v: _call(b, "fabs", v[0])
+
+
+@_instruction
+def quotient(typing: Any, first: Any, second: Any) -> Any:
+    """Return one real vector over another."""
+    return _REAL(_REAL, _REAL), lambda c, b, s, v: b.fdiv(*v)
+
+
+@_instruction
+def if_greater(typing: Any, first: Any, second: Any, then: Any, otherwise: Any) -> Any:
+    """Return `then` in the lanes in which `first` is greater than `second`, and `otherwise` in the others."""
+    return _REAL(*[_REAL] * 4), lambda c, b, s, v: b.select(b.fcmp_ordered(">", v[0], v[1]), v[2], v[3])
+
+
+@_instruction
+def halves(typing: Any, first: Any, second: Any) -> Any:
+    """Return the lower halves of two complex vectors as one, and their upper halves as another."""
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        size = _call(builder, "fabs", values[1])
-        return builder.select(builder.fcmp_ordered(">", size, values[0]), size, values[0])
+        sources = list(zip(*(_parts(builder, value) for value in values), strict=True))
+        orders = ([*range(low, low + HALF), *range(LANES + low, LANES + low + HALF)] for low in (0, HALF))
+        both = [_paired(builder, *(_shuffled(builder, x, order, y) for x, y in sources)) for order in orders]
+        return context.make_tuple(builder, signature.return_type, both)
 
-    return _REAL(_REAL, _REAL), build
+    return types.UniTuple(_COMPLEX, 2)(_COMPLEX, _COMPLEX), build
+
+
+@_instruction
+def spread(typing: Any, vector: Any) -> Any:
+    """Return four real vectors. In each half of the k-th, all lanes hold that half's k-th lane."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        each = [_shuffled(builder, values[0], [k] * HALF + [HALF + k] * HALF) for k in range(HALF)]
+        return context.make_tuple(builder, signature.return_type, each)
+
+    return types.UniTuple(_REAL, HALF)(_REAL), build
 
 
 def _over_lanes(builder: Any, vector: Any, join: Callable[[Any, Any], Any]) -> Any:

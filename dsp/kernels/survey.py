@@ -11,11 +11,12 @@ from dsp.kernels.simd import (
     LANES,
     ROW,
     broadcast,
-    inverse_root,
     joined,
     load_complex,
     parts,
     power,
+    quotient,
+    root,
     store_complex,
 )
 
@@ -36,7 +37,7 @@ def add_phase_steps(
                 at = start + channel * to.stream + line * to.row
                 i, q = parts(broadcast(unit) * load_complex(spectra, at, to.q))
                 step = joined(i, broadcast(0) - q) * load_complex(spectra, at + to.column, to.q)
-                turn = inverse_root(power(step) + broadcast(_TINY)) * step
+                turn = quotient(broadcast(1), root(power(step) + broadcast(_TINY))) * step
                 store_complex(total, line * ROW, LANES, load_complex(total, line * ROW, LANES) + turn)
 
 
@@ -66,19 +67,14 @@ def add_floor_blocks(
         tile = spectra[k]
         for band in range(len(edges) - 1):
             count = edges[band + 1] - edges[band]
-            for row in range(count):
-                here, there = edges[band] + row, edges[band] + row + tap
-                there -= lines * (there >= lines)
-                for stream in range(streams):
-                    for column in range(columns):
-                        at = stream * to.stream + column * to.column
-                        later = broadcast(tap > 0) * load_complex(tile, at + there * to.row, to.q)
-                        store_complex(
-                            windowed,
-                            at + row * to.row,
-                            to.q,
-                            load_complex(tile, at + here * to.row, to.q) - later,
-                        )
+            for column in range(streams * columns):
+                at = column // columns * to.stream + column % columns * to.column
+                for row in range(count):
+                    here = edges[band] + row
+                    there = here + tap - lines * (here + tap >= lines)
+                    later = broadcast(tap > 0) * load_complex(tile, at + there * to.row, to.q)
+                    value = load_complex(tile, at + here * to.row, to.q) - later
+                    store_complex(windowed, at + row * to.row, to.q, value)
             add_covariance(windowed, count, to, group_stream, group_start, packed, first, own)
             for part in range(own // width):
                 strip = k * (own // width) + part

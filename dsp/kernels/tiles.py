@@ -30,6 +30,7 @@ class Filter(NamedTuple):
 
     basis: Array
     terms: int
+    folded: int
     first: int
     rule: OrderRule
     scale: Array
@@ -110,6 +111,7 @@ def _transform(
     streams, channels, to, fitted = columns.shape[1], shape.group_stream.shape[1], shape.to, room.fitted
     width, pulses, basis, first = fitted.shape[3], len(steps.place), notch.basis, notch.first
     rows: Any = np.int64(0)
+    flat = tile.reshape(tile.size)
     for at in range(0, width, LANES):
         column, energy = columns[(low + at) // LANES], broadcast(0)
         order = fit_clutter(
@@ -117,6 +119,7 @@ def _transform(
             pulses,
             basis,
             notch.terms,
+            notch.folded,
             first,
             notch.rule,
             fitted,
@@ -128,7 +131,7 @@ def _transform(
         for stream in range(streams):
             found = subtract_fit(column, stream, basis, order, fitted, at, steps.place, room.column)
             energy = energy + found * broadcast(stream < channels)
-            transform(room.column, steps, tile, stream * to.stream + at // LANES * to.column, to.row, to.q)
+            transform(room.column, steps, flat, stream * to.stream + at // LANES * to.column, to.row, to.q)
         store(removed.energy, low + at, energy)
         for lane in range(LANES):
             removed.orders[low + at + lane] = room.orders[lane]

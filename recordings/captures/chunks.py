@@ -14,7 +14,9 @@ class ChunkedRows:
         self.dataset, self._row, self._dtype = dataset, dataset.shape[1:], dataset.dtype
         self._step, *rest = dataset.chunks or (0,)
         # Another program may have repacked the file.
-        self._plain = self._step and tuple(rest) == self._row and not dataset.id.get_create_plist().get_nfilters()
+        self._plain = (
+            self._step and tuple(rest) == self._row and not dataset.id.get_create_plist().get_nfilters()
+        )
 
     def read(self, start: int, stop: int) -> Array:
         """Return the rows from `start` up to `stop`."""
