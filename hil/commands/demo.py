@@ -6,7 +6,15 @@ from typing import Annotated
 
 import typer
 
-from hil.commands.common import ConfigOption, ForceOption, HeadlessOption, JsonOption, SetOption, report
+from hil.commands.common import (
+    ConfigOption,
+    ForceOption,
+    HeadlessOption,
+    JsonOption,
+    SetOption,
+    progress,
+    report,
+)
 
 _HEADLESS_PULSES, _CONSOLE_S = 4096, 30.0
 
@@ -22,15 +30,16 @@ def command(
     force: ForceOption = False,
 ) -> None:
     """Run a simulated radar, or that of --config. Leaves capture.h5, products.h5 and quicklook.png."""
-    from importlib.resources import files
+    with progress("Starting"):  # before the imports, so that the terminal is not blank during them
+        from importlib.resources import files
 
-    from dsp.errors import InputError
-    from hil.commands.running import has_terminal, run_radar
-    from hil.commands.summary import summary_lines
-    from hil.config.load import changed, load_config
-    from hil.live.outputs import Request
-    from hil.live.run_files import claim_run_files
-    from recordings.output import claim_output
+        from dsp.errors import InputError
+        from hil.commands.running import has_terminal, run_radar
+        from hil.commands.summary import summary_lines
+        from hil.config.load import changed, load_config
+        from hil.live.outputs import Request
+        from hil.live.run_files import claim_run_files
+        from recordings.output import claim_output
 
     headless = headless or as_json or not has_terminal()
     own = "" if config_file else files("hil.commands").joinpath("demo.toml").read_text("utf-8")
@@ -48,10 +57,11 @@ def command(
     request = Request(dwells=dwells, record=capture, out=products, replace=force)
     summary = run_radar(config, request, headless=headless)
     if summary["dwells"]:
-        from hil.pictures import quicklook
-        from hil.pictures.comparison import draw_comparison, has_truth
+        with progress("Drawing"):
+            from hil.pictures import quicklook
+            from hil.pictures.comparison import draw_comparison, has_truth
 
-        (draw_comparison if has_truth(config) else quicklook)(products, picture)
+            (draw_comparison if has_truth(config) else quicklook)(products, picture)
         summary["files"].append(picture)
     report(summary, summary_lines(summary), as_json=as_json)
     if "error" in summary:

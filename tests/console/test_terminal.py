@@ -92,6 +92,26 @@ Session.add_note = noisy
 """
 
 
+ENDS_AT_A_SLOW_IMPORT = """
+import sys
+class Finder:
+    def find_spec(self, name, *_):
+        if name in ("scipy", "numba", "h5py", "textual"):
+            os._exit(0)
+sys.meta_path.insert(0, Finder())
+"""
+
+
+@pytest.mark.parametrize(
+    ("command", "word"), [("run", "Starting"), ("demo", "Starting"), ("view", "Opening")]
+)
+def test_the_terminal_shows_a_word_before_the_slow_imports(tmp_path, monkeypatch, command, word):
+    monkeypatch.setenv("TERM", "xterm")
+    named = ["--out", tmp_path] if command == "demo" else [config_file(tmp_path)]
+    with on_terminal(command, *named, program=ENDS_AT_A_SLOW_IMPORT) as terminal:
+        terminal.sees(word)
+
+
 def test_ctrl_c_ends_the_run_and_messages_wait_until_then(tmp_path):
     with running(tmp_path, program=NOISY_LIBRARY) as terminal:
         terminal.type(b"nquick x\r")
