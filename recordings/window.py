@@ -80,7 +80,12 @@ class Window:
         low = self.start.utc_s(first_s, last_s) if self.start else -math.inf
         high = math.inf
         if self.end and self.start and self.end.since == "midnight":
-            high = low + (self.end.seconds - low) % _DAY_S
+            high = low + ((self.end.seconds - low) % _DAY_S or _DAY_S)
+            if high - low > _DAY_S / 2 and high > last_s and first_s <= high - _DAY_S:
+                raise InputError(
+                    "--end is not after --start, and the data end before that time of the next day. Swap "
+                    "them, or leave out --end."
+                )
         elif self.end:
             high = self.end.utc_s(first_s, last_s)
         if high <= low:
