@@ -20,6 +20,7 @@ from hil.console.replay_source import Part, ReplaySource
 from hil.exchange.opening import is_products
 from recordings.captures.parts import UTC_FIELD, files_named
 from recordings.hdf5 import READ_ERRORS
+from recordings.products.tails import left_tails, shown_path, tails_of
 
 if TYPE_CHECKING:
     from hil.console.capture_parts import CaptureReader
@@ -148,12 +149,14 @@ def station_files(name: Path) -> list[Path]:
     So a station is still followed after a restart when a shell has expanded `products-*.h5`.
     """
     if name.is_dir():
-        return sorted(path for path in name.glob("*.h5") if not path.name.startswith("."))
+        name /= "*.h5"
     if glob.has_magic(name.name) and not name.exists():
-        return sorted(name.parent.glob(name.name))
+        shown = sorted(path for path in name.parent.glob(name.name) if not path.name.startswith("."))
+        return [*shown, *(tail for tail in left_tails(name.parent) if shown_path(tail).match(name.name))]
     stem = re.sub(r"\.\d{4,}$", "", name.stem)
     family = name.with_name(re.sub(r"\d{8}-\d{6}(_\d+)?", UTC_FIELD, stem, count=1) + name.suffix)
-    return list(dict.fromkeys([*files_named(family), *[name] * name.exists()]))
+    files = list(dict.fromkeys([*files_named(family), *[name] * name.exists()]))
+    return [*files, *tails_of(family)]
 
 
 @contextmanager

@@ -13,6 +13,8 @@ from hil.exchange.caveats import stored_warnings
 from recordings.events import Event
 from recordings.products.format import Dwell
 from recordings.products.reader import Products
+from recordings.products.run_warnings import warned_runs
+from recordings.products.tails import is_tail
 
 
 class ProductsPart(Part):
@@ -34,7 +36,7 @@ class ProductsPart(Part):
         self.run_start_s = float(
             times_s[0] - self.dwell_s * (numbers[0] + max(round(durations_s[0] / self.dwell_s), 1) / 2)
         )
-        mean_s = stored.get("products", {}).get("mean_s", 0)
+        mean_s = stored.get("products", {}).get("sync_interval_s" if is_tail(products.path) else "mean_s", 0)
         self.mean_s, self.times_s = mean_s if mean_s > self.dwell_s else None, (times_s[0], times_s[-1])
         slots = (times_s // self.mean_s).astype(np.int64) if self.mean_s else numbers
         self.stretches = self._stored = stretches_of(slots)
@@ -79,7 +81,8 @@ def products_parts(path: Path) -> list[Part]:
         for event in thinned(products.events) if parts else ():  # an event does not name its run
             outside_s = np.maximum(spans_s[:, 0] - event.utc_s, event.utc_s - spans_s[:, 1])
             events[outside_s.argmin()].append(event)
-        warnings = stored_warnings(products.events, products.damage)
+        warned, damage = warned_runs(products), products.damage
     for part, own in zip(parts, events, strict=True):
-        part.events, part.warnings = own, warnings
+        texts = [text for text, run_ids in warned.items() if part.run_id in run_ids]
+        part.events, part.warnings = own, stored_warnings((), [*texts, *damage])
     return parts

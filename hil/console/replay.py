@@ -132,7 +132,9 @@ class ReplayConsole(Console):
             numbers = source.dwell_numbers(position)
             yield [*reading("dwell", str(dwell.dwell_index)), styled(f" of {numbers[0]}–{numbers[-1]}", DIM)]
             if part.mean_s:
-                yield reading("mean of", duration_text(round(dwell.duration_s)))
+                length_s = dwell.duration_s
+                text = duration_text(round(length_s)) if length_s >= 1 else f"{length_s:.1g} s"
+                yield reading("mean of", text)
             yield reading("pulses", f"{dwell.pulses:,}")
             yield reading("lost", f"{dwell.lost_pulses:,}", WARN if dwell.lost_pulses else DIM)
         if dwell and dwell.detector is not None and dwell.pfa is not None:

@@ -14,7 +14,7 @@ from recordings.capture_runs import CaptureFile, capture_runs, extent_s, limits_
 from recordings.captures.reader import Capture, Damage
 from recordings.events import encode_events, paused_pulses
 from recordings.formats import CAPTURE
-from recordings.products.format import warnings_of
+from recordings.products.format import data_warnings
 from recordings.window import Window, nothing_within
 
 _ACQUISITION = (
@@ -80,7 +80,7 @@ def describe_captures(
     for file, own in zip(files, checked, strict=True):
         lines += _state_lines(file, own.damage, f"{file.path}: " if len(paths) > 1 else "")
     events = list({encode_events([e]).tobytes(): e for file in files for e in file.events}.values())
-    return with_events(facts, lines, events, header.configuration, warnings_of(events))
+    return with_events(facts, lines, events, header.configuration, data_warnings(events))
 
 
 def _within(file: CaptureFile, low_s: float, high_s: float) -> CaptureFile | None:

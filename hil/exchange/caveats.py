@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 
 from recordings.events import Event
-from recordings.products.format import warnings_of
+from recordings.products.format import data_warnings
 
 
 def misplaces_echoes(warning: str) -> bool:
@@ -14,7 +14,7 @@ def misplaces_echoes(warning: str) -> bool:
 
 def stored_warnings(events: Iterable[Event], more: Iterable[str] = ()) -> list[str]:
     """Return the distinct warnings among events and their calibrations, those on range or azimuth first."""
-    events = list(events)
-    notes = (note for event in events if event.kind == "calibration" for note in event.data.get("notes", ()))
-    texts = dict.fromkeys([*notes, *warnings_of(events), *more])
+    more = list(more)
+    with_runs = {text.partition(": ")[2] for text in more if text.startswith("Run")}
+    texts = dict.fromkeys([*(text for text in data_warnings(events) if text not in with_runs), *more])
     return sorted(texts, key=lambda text: not misplaces_echoes(text))

@@ -39,7 +39,6 @@ def with_events(
 
     calibration = next((Calibration.from_json(event.data) for event in of("calibration")), None)
     fix = next((event.data for event in of("gps")), None)
-    warnings = list(dict.fromkeys([*(calibration.notes if calibration else ()), *warnings]))
     facts |= {
         "warnings": warnings,
         "calibration": calibration.brief() if calibration else None,

@@ -17,7 +17,6 @@ from hil.exchange.opening import by_kind
 from hil.exchange.runs import run_configs, run_sites
 from hil.exchange.text import counted, utc_text
 from recordings.formats import PRODUCTS
-from recordings.products.format import warnings_of
 from recordings.products.reader import Products
 from recordings.products.record import Record
 from recordings.products.weather_map import StoredMap, has_map
@@ -91,7 +90,9 @@ def describe_products(record: Record, verifying: Progress | None) -> Description
         *([] if record.closed else [UNFINISHED]),
     ]
     add_outages(facts, lines, record.outages(), "Outage")
-    return with_events(facts, lines, record.events, header.configuration, warnings_of(record.events))
+    damage = record.damage
+    warnings = [text for text in record.warnings if text not in damage]
+    return with_events(facts, lines, record.events, header.configuration, warnings)
 
 
 def _run_lines(record: Record, sites: Sequence[Site]) -> Iterator[str]:

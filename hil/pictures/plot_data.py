@@ -48,6 +48,7 @@ class PlotData:
     ) -> None:
         if len(products) == 0:
             raise InputError(f"{products.path} holds no dwells, so there is nothing to draw.")
+        self.warnings = stored_warnings(events, products.warnings)
         events = events or products.events
         self.products, self.header, self.has_map = products, products.header, has_map(products)
         self.configs = run_configs(products, overlay)
@@ -55,7 +56,6 @@ class PlotData:
         stated = [run.simulated for run in products.runs]
         self._simulated = stated if any(stated) else [is_simulated(events)] * len(stated)
         self.simulated = any(self._simulated)
-        self.warnings = stored_warnings(events, products.warnings)
 
     def is_simulated(self, run: int) -> bool:
         """Return whether the simulator made a run's samples."""
@@ -123,7 +123,8 @@ class PlotData:
         run = f"run {dwell.run}, " if len(self.stretches) > 1 else ""
         own = self.stretches[dwell.run]
         text = dwell_text(dwell.dwell_index, dwell.time, dwell.pulses, dwell.pulses + dwell.lost_pulses)
-        return run + (f"mean of {dwell.duration_s:.3g} s from " if own.step_s > own.dwell_s else "") + text
+        is_mean = round(dwell.duration_s / own.dwell_s) > 1
+        return run + (f"mean of {dwell.duration_s:.3g} s from " if is_mean else "") + text
 
 
 def nearest_look(header: ProductsHeader, azimuth_deg: float) -> int:

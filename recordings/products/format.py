@@ -224,6 +224,13 @@ def warnings_of(events: Iterable[Event]) -> list[str]:
     return list(dict.fromkeys(data["text"] for data in logged if data.get("level") in ("warning", "error")))
 
 
+def data_warnings(events: Iterable[Event]) -> list[str]:
+    """Return the distinct warnings among some events, and the notes of their calibrations."""
+    events = list(events)
+    notes = (note for event in events if event.kind == "calibration" for note in event.data.get("notes", ()))
+    return list(dict.fromkeys([*warnings_of(events), *notes]))
+
+
 @dataclass(frozen=True)
 class RunHeader:
     """What belongs to one run: its identifier, and the applied TOML with its site and its boresight."""

@@ -29,7 +29,7 @@ from recordings.products.format import (
     Dwell,
     ProductsHeader,
     RunHeader,
-    warnings_of,
+    data_warnings,
 )
 from recordings.products.stored import CheckedRows
 
@@ -133,7 +133,7 @@ class Products(OpenFile):
     @property
     def warnings(self) -> list[str]:
         """Return what a user of these data should know: the runs' warnings, and any damage."""
-        return [*warnings_of(self.events), *self.damage]
+        return [*data_warnings(self.events), *self.damage]
 
     @property
     def damage(self) -> list[str]:

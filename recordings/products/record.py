@@ -21,7 +21,8 @@ from recordings.hdf5 import format_of
 from recordings.paths import AnyPath, as_paths
 from recordings.products.format import DETECTION, DWELL_FIELDS, HEADER_NUMBERS, ProductsHeader, RunHeader
 from recordings.products.reader import Products
-from recordings.products.tails import left_tails
+from recordings.products.run_warnings import of_runs, warned_runs
+from recordings.products.tails import is_tail, left_tails
 from recordings.window import Window, nothing_within
 
 log = logging.getLogger("fixedbeam")
@@ -38,6 +39,7 @@ class _File:
         self.header, self.runs, self.events = products.header, products.runs, products.events
         self.versions = products.format_version, products.software_version
         self.names, self.damage = products.names, products.damage
+        self.warned, self.is_tail = warned_runs(products), is_tail(products.path)
         self.rows = products._checked.rows if products._checked else None
         self.time, self.duration_s, self.run = (products.array(name) for name in _INDEXED)
 
@@ -146,6 +148,20 @@ class Record(Products):
         return self._names
 
     @property
+    def warnings(self) -> list[str]:
+        """Return the warnings and any damage. One that is about only some of the runs names them first."""
+        warned: dict[str, set[str]] = {}
+        for file in self._shown:
+            for text, run_ids in file.warned.items():
+                warned.setdefault(text, set()).update(run_ids)
+        texts = [
+            of_runs(text, numbers, len(self.runs))
+            for text, run_ids in warned.items()
+            if (numbers := [number for number, run in enumerate(self.runs) if run.run_id in run_ids])
+        ]
+        return [*texts, *self.damage]
+
+    @property
     def damage(self) -> list[str]:
         """Return what was found damaged so far, in any of the files."""
         return [text for file in self._shown for text in file.damage]
@@ -240,7 +256,8 @@ class Record(Products):
         files = sorted(self._files.values(), key=lambda file: file.time[0] if len(file.time) else math.inf)
         every = [stretch for file in files for stretch in _stretches(file)]
         stretches = _without_repeats(every)
-        self.repeated_dwells = sum(map(len, every)) - sum(map(len, stretches))
+        stored = [stretch for stretch in every if not stretch.file.is_tail]  # a tail overlaps by design
+        self.repeated_dwells = sum(map(len, stored)) - sum(map(len, _without_repeats(stored)))
         limits = (-math.inf, math.inf)
         if self._window and stretches:
             extent = stretches[0].start_s, max(stretch.end_s for stretch in stretches)

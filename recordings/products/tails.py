@@ -9,6 +9,7 @@ from contextlib import suppress
 from itertools import count
 from pathlib import Path
 
+from recordings.captures.parts import files_named
 from recordings.captures.reader import stated_part
 from recordings.formats import PRODUCTS
 
@@ -47,9 +48,16 @@ def left_tails(path: Path) -> list[Path]:
     return [tail for tail in named if _is_left(tail) and is_tail(tail)]
 
 
+def tails_of(name: Path) -> list[Path]:
+    """Return the tails, hidden or uncovered, that killed runs left under one `--out` name."""
+    hidden = tail_path(name)
+    left = [tail for tail in files_named(hidden) if _is_left(tail)]
+    return list(filter(is_tail, [*left, *files_named(shown_path(hidden))]))
+
+
 def is_tail(path: Path) -> bool:
-    """Return whether a file says that it is a tail."""
-    return stated_part(path, PRODUCTS) == ("", TAIL_PART)
+    """Return whether a file is named as a tail, and says that it is one."""
+    return _MARK in path.name and stated_part(path, PRODUCTS) == ("", TAIL_PART)
 
 
 def uncover_tails(folder: Path) -> None:

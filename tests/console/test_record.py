@@ -108,7 +108,7 @@ async def test_following_goes_through_rotation_restart_removal_and_damage(tmp_pa
         await operator.press("end")
         await operator.sees("FOLLOWING ●", "12:11:30", "run 1")
         (tmp_path / "p-20270115-122000.h5").write_bytes(b"half")
-        await operator.sees("not an HDF5 file", "12:11:30")
+        await operator.sees("WARNING", "HDF5", "12:11:30")  # the line breaks by the length of the path
         write_means(tmp_path / "p-20270115-122000.h5", [20], run="c")
         await operator.sees("12:20:30", without=["HDF5", "QUIET"])
         monkeypatch.setattr(replay, "_QUIET_S", -120)

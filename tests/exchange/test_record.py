@@ -67,7 +67,7 @@ def test_info_takes_files_in_any_order_as_one_record(day, cli):
         {"start_utc": "2027-01-15T12:10:00.000Z", "end_utc": "2027-01-15T12:20:00.000Z"}
     ]
     assert [run["simulated"] for run in facts["runs"]] == [False, True]
-    assert facts["warnings"] == ["=Zero range, unknown"]
+    assert facts["warnings"] == ["Run 0: =Zero range, unknown"]
     assert "simulated" in cli("info", day[0].parent).out
 
 
@@ -90,6 +90,8 @@ def test_a_time_of_day_runs_over_midnight():
     evening = NOON + 10 * 3600
     limits = Window.parse("23:00", "01:00").limits(evening, evening + 8 * 3600)
     assert limits == (evening + 3600, evening + 3 * 3600)
+    assert Window.parse("23:00", "23:00").limits(evening, evening + 2e5)[1] == evening + 25 * 3600
+    assert Window.parse("23:00", "07:00").limits(NOON - 12 * 3600, NOON + 12 * 3600)[1] == NOON + 19 * 3600
     assert Window.parse("21:59", None).limits(evening, evening + 60)[0] == evening - 60
 
 
@@ -99,6 +101,7 @@ def test_a_time_of_day_runs_over_midnight():
         (("--start", "noon"), "is not a time"),
         (("--start", "-5"), "is not a time"),
         (("--start", "60", "--end", "30"), "not after"),
+        (("--start", "12:22", "--end", "12:03"), "Swap"),
         (("--start", "12:12", "--end", "12:15"), "Nothing was recorded"),
         (("--start", "1e300"), "Nothing was recorded"),
         (("--at", "5500"), "is not a place"),
@@ -124,7 +127,8 @@ def test_an_outage_is_not_dry(day, table):
     assert [row["observed_s"] for row in rows] == ["300.000"] * 2 + ["0.000"] * 2 + ["300.000"] * 2
     assert [row["rain_mm"] for row in rows[2:5]] == ["", "", "0"]
     assert float(rows[-1]["total_mm"]) == pytest.approx(RATE_MM_H / 4, rel=1e-5)
-    assert [row["warnings"] for row in rows[:2]] == ["'=Zero range, unknown", ""]
+    assert [row["warnings"] for row in rows[:2]] == ["Run 0: =Zero range, unknown", ""]
+    assert table(day[0].with_name("b.h5"))[0]["warnings"] == "'=Zero range, unknown"
     assert len(table(*day, "--at", IN_THE_SHOWER)) == 21
 
 

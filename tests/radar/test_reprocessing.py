@@ -10,12 +10,15 @@ from pyproj import Geod
 
 import fixedbeam
 from hil.config.load import Overlay
+from hil.console.products_parts import products_parts
+from hil.pictures.plot_data import PlotData
 from hil.processing.header import products_bytes_s
 from hil.processing.pipeline import Pipeline
 from hil.reprocessing.parts import Job
 from hil.reprocessing.runs import find_runs
 from recordings import Capture, Products
 from recordings.events import Event
+from recordings.products.record import Record
 from tests.support import ROOT, configured, simulate
 
 TARGET = {
@@ -94,6 +97,25 @@ def test_the_calibrations_warning_travels_until_zero_range_is_given(cli, tmp_pat
         assert words in exported(cli, tmp_path / name, "--map", out=tmp_path / f"{name}.csv")[0]["warnings"]
     given = fixedbeam.process(tmp_path / "capture.h5", {"processing": {"zero_range": 37.3}})
     assert words not in " ".join(given.attrs["warnings"])
+
+
+def test_a_warning_names_its_run_and_stays_out_of_the_others(cli, tmp_path):
+    for name, leakage in (("09", {}), ("10", {"leakage_dbfs": "off"})):
+        (tmp_path / name).mkdir()
+        scene = {"start_utc": f"2027-01-15T{name}:00:00Z", **leakage}
+        simulate(tmp_path / name, TARGET, {"scene": scene}, dwells=1, record=True)
+    both, words = tmp_path / "both.h5", "Zero range is not calibrated"
+    cli("reprocess", tmp_path / "10/capture.h5", tmp_path / "09/capture.h5", "--out", both)
+    for files in ([both], [tmp_path / "09/live.h5", tmp_path / "10/live.h5"]):
+        found = [text for text in cli("info", *files, "--json").json["warnings"] if words in text]
+        assert found and all(text.startswith("Run 1: ") for text in found)
+        assert words not in cli("info", *files, "--end", "09:30").out
+        assert f"Warning: {words}" in cli("info", *files, "--start", "09:30").out
+        with Record(files) as record:
+            assert [text for text in PlotData(record).warnings if words in text] == found
+    assert f"Run 1: {words}" in exported(cli, both, "--map", out=tmp_path / "t.csv")[0]["warnings"]
+    parts = sorted(products_parts(both), key=lambda part: part.times_s)
+    assert [words in " ".join(part.warnings) for part in parts] == [False, True]
 
 
 def test_short_dwells_at_the_ends_are_not_lost(captures, cli, tmp_path):

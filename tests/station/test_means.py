@@ -1,12 +1,15 @@
 """Products that are means: what a kill leaves of the one under way, and means made from a capture."""
 
 import shutil
+from contextlib import closing
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import fixedbeam
+from hil.config.load import Overlay
+from hil.console.following import Follower
 from hil.live import means_output
 from hil.live.run_files import remove_earlier_run
 from recordings.products.record import Record
@@ -18,10 +21,12 @@ DWELL_S, START_S = 0.25, 1_800_000_000.0
 MEANS = {"products": {"mean_s": 2}}
 
 
-def running(folder, dwells, start_s=START_S):
+def running(folder, dwells, start_s=START_S, name="p.h5"):
     """A run's output after so many dwells. A copy of its folder is what a kill would leave."""
     folder.mkdir(exist_ok=True)
-    output = means_output.products_output(folder / "p.h5", HEADER.with_runs(), configured(MEANS))
+    stated = HEADER.configuration + "\n[products]\nmean_s = 2\nsync_interval_s = 0.5\n"
+    header = replace(HEADER, configuration=stated).with_runs()
+    output = means_output.products_output(folder / name, header, configured(MEANS))
     for index in range(dwells):
         output._flush_at = output._tail._flush_at = 0.0  # as if the dwells came in real time
         output.write(replace(two_showers(index), time=start_s + (index + 0.5) * DWELL_S, duration_s=DWELL_S))
@@ -30,7 +35,7 @@ def running(folder, dwells, start_s=START_S):
 
 def lengths_s(path):
     with Record(path) as record:
-        assert not record.outages().size
+        assert not record.outages().size and not record.repeated_dwells
         return record.array("duration_s").tolist()
 
 
@@ -64,6 +69,20 @@ def test_the_next_run_uncovers_a_left_tail_and_force_removes_it(tmp_path):
     (killed / "p.tail_2.h5").rename(killed / ".p.tail.h5")
     remove_earlier_run(None, killed / "p.h5")
     assert sorted(path.name for path in killed.iterdir()) == [".notes.tail.h5", "p.tail.h5"]
+
+
+@pytest.mark.parametrize("name", ["", "*.h5", "{utc}.h5", "20270115-080000.h5"])
+def test_following_takes_a_tail_only_once_its_run_is_dead(tmp_path, name):
+    def seen_s(folder):
+        with closing(Follower([folder / name], Overlay()).poll()) as source:
+            return source.elapsed_s(source.length)
+
+    live = running(tmp_path / "live", 12, name="20270115-080000.h5")
+    killed = shutil.copytree(tmp_path / "live", tmp_path / "killed")
+    assert (seen_s(tmp_path / "live"), seen_s(killed)) == (2, 3)
+    means_output.uncover_tails(killed)
+    assert seen_s(killed) == 3
+    live.close([])
 
 
 def test_reprocess_makes_the_means_of_the_dwells_and_of_the_run(tmp_path, cli):
