@@ -69,7 +69,9 @@ def test_a_day_in_miniature_leaves_its_showers_one_plot_and_one_table(tmp_path, 
     assert 0.8 * short.budget_bytes < day.live_through(short, tmp_path, fixedbeam) <= short.budget_bytes
     (start_s, end_s), dwell_s = short.shower_on_radio_s, day.DWELL / day.PRF_HZ
     earlier, later = day.recorded_on_radio_s(tmp_path)
-    assert start_s - day.BEFORE_S < earlier[0] < end_s  # the budget has taken its beginning
+    assert earlier[0] > start_s  # the budget has taken its beginning, and no more files than it had to
+    sizes = [path.stat().st_size for path in (tmp_path / "captures").glob("*.h5")]
+    assert short.budget_bytes - sum(sizes) < 1.5 * max(sizes)
     assert later[0] == pytest.approx(start_s - day.BEFORE_S, abs=2 * dwell_s)
     for first_s, last_s, recorded_s in (earlier, later):
         assert end_s + day.QUIET_S - dwell_s < last_s < end_s + day.QUIET_S + 8 * dwell_s
