@@ -8,7 +8,7 @@ from pathlib import Path
 from dsp.arrays import Integers
 from recordings.captures.format import CaptureHeader
 from recordings.captures.reader import Capture
-from recordings.events import HOUSEKEEPING, Event
+from recordings.events import Event
 from recordings.window import Window
 
 log = logging.getLogger("fixedbeam")
@@ -54,8 +54,7 @@ def _without_repeats(files: list[CaptureFile]) -> list[CaptureFile]:
     for file in sorted(files, key=lambda f: (f.first_pulse, -f.stop_pulse, -f.pulses, not f.closed)):
         reached = kept[-1].stop_pulse if kept else file.first_pulse
         if file.first_pulse < reached:
-            text = "%s repeats pulses of %s, which count once."
-            log.warning(text, file.path, kept[-1].path, extra=HOUSEKEEPING)
+            log.warning("%s repeats pulses of %s, which count once.", file.path, kept[-1].path)
         if not kept or file.stop_pulse > reached:
             kept.append(replace(file, first_pulse=max(file.first_pulse, reached)))
     return kept

@@ -14,7 +14,7 @@ from recordings.formats import Field
 EVENTS = Field(("byte",), "uint8", "1", "what happened during the run: UTF-8 text, a JSON object a line")
 
 HOUSEKEEPING = {"housekeeping": True}
-"""As a log line's `extra`, this marks a warning about the disk or its files, which says nothing of the data."""
+"""As a log line's `extra`, this marks a warning about the station's disk, which says nothing of the data."""
 
 STATE_KINDS = ("calibration", "settings", "gps")
 """Each of these holds until the next of its kind, and is repeated at the start of every file of a run."""

@@ -18,12 +18,12 @@ _DECIDING_SECTIONS = {"array", "calibration", "detector", "processing"}
 
 @contextmanager
 def logged_warnings() -> Iterator[list[str]]:
-    """Collect the warnings that this thread logs of the data, and let each pass once."""
+    """Collect the warnings that this thread logs, and let each pass once."""
     texts: list[str] = []
     thread = threading.get_ident()
 
     def collect(record: logging.LogRecord) -> bool:
-        if record.levelno < logging.WARNING or record.thread != thread or hasattr(record, "housekeeping"):
+        if record.levelno < logging.WARNING or record.thread != thread:
             return True
         is_new = record.getMessage() not in texts
         texts.extend([record.getMessage()] * is_new)

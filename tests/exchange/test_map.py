@@ -109,7 +109,8 @@ def test_version_1_has_the_whole_beams_moments_on_every_ray(export):
 
     stored, radar = datasets(VERSION_1), pyart.io.read(str(export(VERSION_1, "cfradial")))
     moments = {field.replace("DBZH", "REFL_UNCAL"): name for field, name in MOMENTS.items()}
-    assert set(radar.fields) == {*moments, "POWER", "CROSS_POWER", "DETECTED"}
+    assert set(radar.fields) == {*moments, "DBZH", "POWER", "CROSS_POWER", "DETECTED"}
+    assert radar.fields["DBZH"]["data"].mask.all()  # there is no radar constant
     for field, name in moments.items():
         np.testing.assert_array_equal(
             radar.fields[field]["data"].filled(np.nan), stored[name].repeat(3, axis=0)

@@ -85,7 +85,7 @@ def test_mistakes_give_status_2_and_overwrite_nothing(tmp_path, cli):
         (("run", config, "--set", "pfa"), "section.key=value"),
         (("reprocess", kept, "--out", kept, "--force"), "is an input"),
         (("info", kept), "not an HDF5 file"),
-        (("info", tmp_path), "is a folder"),
+        (("info", tmp_path), "nothing to read in the folder"),
     ]:
         outcome = cli(*arguments)
         assert outcome.status == 2 and message in outcome.err, arguments
