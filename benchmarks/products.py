@@ -9,7 +9,8 @@ from typing import Any
 import fixedbeam
 from hil.config.load import Overlay, changed
 from hil.live.products_output import ProductsOutput
-from hil.reprocessing.parts import Job, run_dwells
+from hil.reprocessing.parts import Job
+from hil.reprocessing.replaying import run_dwells
 from hil.reprocessing.runs import find_runs
 
 _RADAR = {"processing": {"max_range_m": 15000}, "reflectivity": {"radar_constant_db": 100}}

@@ -33,7 +33,8 @@ class Carrier:
 def clearest_carrier(strips: Callable[[], Complexes], steps: Complexes, independent: float) -> Carrier | None:
     """Return the carrier that stands out most in the spectra of some strips, if one does.
 
-    `strips` gives them as (strip, channel, line, 16). `steps` are their `Tiles.phase_steps`, each a mean over `independent` pairs of bins.
+    `strips` gives them as (strip, channel, line, 16). `steps` are their `Tiles.phase_steps`, each a mean
+    over `independent` pairs of bins.
     """
     least = max(_CLEAR_COHERENCE, np.sqrt(_CLEAR_LOG_ODDS / max(independent, 1)))
     lines = np.flatnonzero(np.abs(steps) > least)

@@ -1,4 +1,4 @@
-"""Echoes as the compiled loops take them: in columns of eight range bins, (column, stream, row, 16) float32."""
+"""Echoes as the compiled loops take them: in columns of eight range bins, (column, stream, row, 16)."""
 
 import numpy as np
 
@@ -13,8 +13,8 @@ def as_columns(echoes: Array) -> Array:
     pulses, streams, bins = echoes.shape
     cells = np.zeros((pulses, streams, padded(bins)), np.complex64)
     cells[..., :bins] = echoes
-    cells = cells.reshape(pulses, streams, -1, LANES).transpose(2, 1, 0, 3)
-    return np.ascontiguousarray(np.concatenate([cells.real, cells.imag], axis=3))
+    rows = cells.reshape(pulses, streams, -1, LANES).transpose(2, 1, 0, 3)
+    return np.ascontiguousarray(np.concatenate([rows.real, rows.imag], axis=3))
 
 
 def from_columns(columns: Array) -> Complexes:
@@ -26,7 +26,7 @@ def from_columns(columns: Array) -> Complexes:
 
 
 def add_column_covariance(columns: Array, packed: Floats) -> None:
-    """Add the streams' products over all rows to `packed`, (1, stream, stream, bin), as `add_covariance` does."""
+    """Add the streams' products over all rows to `packed`, as `add_covariance` does for one group."""
     (_, streams, rows, _), looks = columns.shape, LookLags.unshifted(columns.shape[1])
     to = Strides(rows * ROW, streams * rows * ROW, ROW, LANES)
     add_covariance(

@@ -11,7 +11,7 @@ from dsp.arrays import Complexes, Floats, Integers
 def _side(channels: int) -> Integers:
     """Return 1 over the diagonal of a matrix, −1 under it, and 0 on it."""
     order = np.arange(channels)
-    return np.sign(order[None, :] - order[:, None])
+    return np.asarray(np.sign(order[None, :] - order[:, None]))
 
 
 def unpacked(packed: Floats) -> Complexes:

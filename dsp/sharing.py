@@ -29,7 +29,7 @@ class Spares(Generic[Thing]):
 
 
 class InOrder(Generic[Thing]):
-    """Work on a pool of threads, whose results are taken in its order. With no threads, it is done at once."""
+    """Work on a pool of threads, whose results are taken in its order. With none, it is done at once."""
 
     def __init__(self, threads: int, name: str) -> None:
         self._pool = ThreadPoolExecutor(threads, name) if threads else None

@@ -89,7 +89,7 @@ class Tiles:
         return aligned_floats((tiles, *self._tile_shape))
 
     def new_sums(self, beams: int) -> SpectrumSums:
-        """Return sums that every tile must be added to. Without `beams`, each stream keeps its own spectrum."""
+        """Return sums that every tile must be added to. Without `beams`, each stream has a spectrum."""
         clutter, width, bands = self.removed.clutter, padded(self._width), self._bands.count
         return SpectrumSums(
             np.zeros(clutter.shape),

@@ -72,7 +72,8 @@ def transform(column: Array, steps: Steps, target: Array, start: int, to_row: in
 @inner
 def _step(column: Array, first: int, stop: int, radix: int, span: int, turns: Array) -> None:
     """Join the transforms of `span` rows, `radix` at a time."""
-    apart, pace, to_q = span * ROW, 2 * (len(turns) // (span * radix)), np.int64(LANES)
+    apart, pace = span * ROW, 2 * (len(turns) // (span * radix))
+    to_q: Any = np.int64(LANES)  # a constant would have the butterflies compiled twice
     if radix == 2:  # it comes first, and so turns nothing
         for at in range(first, stop, 2 * ROW):
             a, b = load_complex(column, at, LANES), load_complex(column, at + ROW, LANES)
@@ -140,7 +141,7 @@ def _odd(
 ) -> None:
     """Do a butterfly of any odd radix. Rows that lie opposite each other share their sines and cosines."""
     room, circle, half = len(turns) * ROW, 2 * len(turns), radix // 2
-    sector = np.int64(np.uint32(circle) // np.uint32(radix))
+    sector: Any = np.int64(np.uint32(circle) // np.uint32(radix))
     first = total = load_complex(column, at, LANES)
     for i in range(1, half + 1):
         a = load_complex(column, at + i * apart, LANES) * _turn(turns, i * turn)

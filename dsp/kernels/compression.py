@@ -1,10 +1,10 @@
 """The loop of pulse compression, from raw samples to the columns of a CPI.
 
-Two records share a column, with four samples of each to a row, so a lane holds one of a record's four polyphase
-parts. In the transform of the column, a filter is a 4 × 4 Toeplitz matrix for each row.
+Two records share a column, with four samples of each to a row, so a lane holds one of a record's four
+polyphase parts. In the transform of the column, a filter is a 4 × 4 Toeplitz matrix for each row.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -63,7 +63,8 @@ def compress(
     `work`, (2, float), and `batch`, (pair of pulses, float), are room for columns to work in.
     """
     (count, streams, height, _), own, last = columns.shape, filters.hop // LANES, len(pulses) - 1
-    to_pair, start, to_row, to_q = batch.shape[1], np.int64(0), np.int64(ROW), np.int64(LANES)
+    to_pair = batch.shape[1]
+    as_column: Any = (np.int64(0), np.int64(ROW), np.int64(LANES))  # constants would be compiled for again
     for first in range(0, len(pulses), 2 * len(batch)):
         pairs = min(len(batch), (last - first) // 2 + 1)
         for stream in range(streams):
@@ -81,7 +82,7 @@ def compress(
                         work,
                     )
                     for side in range(2):
-                        transform(work[side], steps, batch[k] if side else work[0], start, to_row, to_q)
+                        transform(work[side], steps, batch[k] if side else work[0], *as_column)
                         if side == 0:
                             _filter(work[0], filters.diagonals[stream], steps.place, work[1])
                     if filters.stride > 1:

@@ -12,7 +12,7 @@ from dsp.kernels.simd import LANES, add_to, load_complex, parts, times_j, zero
 
 
 class Strides(NamedTuple):
-    """The floats from a bin's I to that of the next stream, of the eighth bin on and of the next row, and to its Q."""
+    """The floats from a bin's I to the next stream's, the eighth next bin's, the next row's, and its Q."""
 
     stream: int
     column: int

@@ -59,7 +59,7 @@ def stream_powers(tile: Array, to: Strides, place: int, streams: int, lines: int
 
 @inner
 def store_bands(powers: Array, width: int, scale: Array, sums: Array, at: int) -> None:
-    """Store the sums of `powers`, (line, 8), over bands of `width` lines in `sums`, (band + 1, bin), at a bin.
+    """Sum `powers`, (line, 8), over bands of `width` lines into `sums`, (band + 1, bin), from bin `at` on.
 
     `scale` is (band, 8). The row after the bands gets the power's first moment within its band, in lines,
     which places a narrow echo more finely than the bands do.

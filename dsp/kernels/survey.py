@@ -58,7 +58,8 @@ def add_floor_blocks(
     """Add each strip's windowed covariance to `blocks`, (strip, group, floor band, channel, channel).
 
     `counted` is (strip, group, floor band, bin), 1 for the bins that take part. The matrices are packed as by
-    `add_covariance`. `windowed`, of a tile's size, and `packed`, zeros for a tile's `own` bins, are room to work in.
+    `add_covariance`. `windowed`, of a tile's size, and `packed`, zeros for a tile's `own` bins, are room to
+    work in.
     """
     (groups, channels), lines, width = group_stream.shape, edges[-1], counted.shape[3]
     streams, columns = spectra.shape[1:3]

@@ -137,7 +137,8 @@ def _transform(
             removed.orders[low + at + lane] = room.orders[lane]
         rows = max(rows, order - first)
     high = min(low + shape.own, removed.clutter.shape[3])
-    in_fitted = Strides(2 * width, np.int64(LANES), 2 * width * streams, width)
+    to_column: Any = np.int64(LANES)
+    in_fitted = Strides(2 * width, to_column, 2 * width * streams, width)
     add_covariance(
         fitted[first:], rows, in_fitted, shape.group_stream, shape.group_start, removed.clutter, low, high
     )

@@ -13,7 +13,7 @@ from hil.exchange.caveats import stored_warnings
 from hil.processing.chain import Chains
 from hil.processing.header import products_header
 from hil.processing.layout import Layout
-from hil.reprocessing.parts import run_dwells
+from hil.reprocessing.replaying import run_dwells
 from hil.reprocessing.runs import Run, find_runs
 from recordings.captures.reader import Capture
 from recordings.events import Event

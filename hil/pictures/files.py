@@ -14,7 +14,8 @@ from hil.pictures.latest import dwell_data
 from hil.pictures.plot_data import PlotData, missing_dwell
 from hil.pictures.range_doppler import plot_range_doppler
 from hil.pictures.spectrum import plot_spectrum
-from hil.reprocessing.parts import Job, run_dwells
+from hil.reprocessing.parts import Job
+from hil.reprocessing.replaying import run_dwells
 from hil.reprocessing.runs import Run, find_runs
 from recordings.captures.reader import Capture
 from recordings.output import claim_output

@@ -1,9 +1,10 @@
 """A stream of pulses and events cut into CPIs, summed on all cores, and decided in order."""
 
 import sys
+import threading
 import time
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -96,9 +97,11 @@ class _Cutter:
 class Pipeline:
     """CPIs are added in their order, so the result does not depend on the number of threads."""
 
-    def __init__(self, chains: Chains, threads: int | None = None) -> None:
+    def __init__(self, chains: Chains, threads: int | None = None, at_once: int | None = None) -> None:
+        """Prepare the work. Threads beyond the CPIs summed `at_once` share them; memory sets a default."""
         self._chains = chains
         self.threads = threads or chains.current().threads
+        self._at_once = min(self.threads, at_once or chains.current().most_cpis)
         self.busy_s = 0.0
         """Time worked so far, over all threads."""
         self._sums: Sums | None = None
@@ -109,9 +112,8 @@ class Pipeline:
         `pauses` say when no pulse was due. By default the stream's own events and its end say so.
         """
         cutter = _Cutter(self._chains, pauses or ())
-        at_once = min(self.threads, self._chains.current().most_cpis)
-        threads = -(-self.threads // at_once)
-        with _sharing_cores(), InOrder[_Summed](at_once if at_once > 1 else 0, "cpi") as summing:
+        at_once, threads = self._at_once, -(-self.threads // self._at_once)
+        with sharing_cores(), InOrder[_Summed](at_once if at_once > 1 else 0, "cpi") as summing:
 
             def submit(cpis: Iterable[tuple[_Cpi, list[PulseBlock]]]) -> Iterator[Dwell]:
                 for cpi, pieces in cpis:
@@ -165,13 +167,30 @@ def _sum(cpi: _Cpi, pieces: list[PulseBlock], threads: int) -> _Summed:
     return cpi, sums, (time.perf_counter() - started) * threads
 
 
-@contextmanager
-def _sharing_cores() -> Iterator[None]:
-    """Keep BLAS from spinning threads of its own, and Python code from holding up the compiled loops."""
-    interval_s = sys.getswitchinterval()
-    sys.setswitchinterval(2e-4)
-    try:
-        with threadpool_limits(1):
+class _CoreSharing:
+    """Keeps BLAS from spinning threads of its own, and Python code from holding up the compiled loops.
+
+    Both settings are the whole process's, so the first to enter makes them and the last to leave undoes them.
+    """
+
+    def __init__(self) -> None:
+        self._lock, self._users, self._undo = threading.Lock(), 0, ExitStack()
+
+    @contextmanager
+    def __call__(self) -> Iterator[None]:
+        with self._lock:
+            if self._users == 0:
+                self._undo.enter_context(threadpool_limits(1))
+                self._undo.callback(sys.setswitchinterval, sys.getswitchinterval())
+                sys.setswitchinterval(2e-4)
+            self._users += 1
+        try:
             yield
-    finally:
-        sys.setswitchinterval(interval_s)
+        finally:
+            with self._lock:
+                self._users -= 1
+                if self._users == 0:
+                    self._undo.close()
+
+
+sharing_cores = _CoreSharing()

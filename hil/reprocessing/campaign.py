@@ -5,28 +5,25 @@ import logging
 from collections import deque
 from collections.abc import Callable, Generator, Sequence
 from dataclasses import asdict, replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 from detectors.custom import CustomDetector, as_custom_detector
 from dsp.errors import InputError
-from dsp.sharing import InOrder
 from hil.config.load import Overlay, changed, merged
 from hil.processing.advice import warnings_for
 from hil.processing.totals import Totals
 from hil.reprocessing.joining import Joiner
-from hil.reprocessing.parts import Job, Part, process_parts
+from hil.reprocessing.parts import Job, Part
 from hil.reprocessing.runs import find_runs
 from hil.reprocessing.warnings import logged_warnings
+from hil.reprocessing.working import process_parts
 from recordings.output import claim_output, refuse_inputs
 from recordings.paths import AnyPath, as_path, as_paths
 from recordings.products.writer import writing_products
 from recordings.window import Window
 
 log = logging.getLogger("fixedbeam")
-
-_JOINED_LATER = 4  # parts
 
 
 def reprocess_to_file(
@@ -133,23 +130,21 @@ def _finished(
         process_on_cluster(job, to_do, scheduler, advance)
         to_do = []
     waiting = deque(parts)
-    for part in process_parts(job, to_do, advance=advance):
-        while waiting[0] != part:
+    with contextlib.closing(process_parts(job, to_do, advance=advance)) as processed:
+        for part in processed:
+            while waiting[0] != part:
+                yield waiting.popleft()
             yield waiting.popleft()
-        yield waiting.popleft()
     yield from waiting
 
 
 def _join(job: Job, finished: Generator[Part, None, None], out: Path, logged: Sequence[str]) -> Totals:
-    """Write the parts to one file as they are finished, on a thread that the processing need not wait for."""
+    """Write the parts to one file as they are finished."""
     joined = job.folder / f"{job.fingerprint}.part"  # where what a kill leaves is cleared away
     with writing_products(joined, job.header) as writer, contextlib.closing(finished):
-        joiner, alone = Joiner(job, writer), job.runs[0].configure().processing.threads == 1
-        with InOrder[None](0 if alone else 1, "joiner") as joining:
-            for part in finished:
-                joining.submit(partial(joiner.add, part))
-                list(joining.results(keep=_JOINED_LATER))
-            list(joining.results(keep=0))
+        joiner = Joiner(job, writer)
+        for part in finished:
+            joiner.add(part)
         totals = joiner.finish(logged)
     joined.replace(out)
     return totals

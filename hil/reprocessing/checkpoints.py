@@ -58,5 +58,5 @@ def _next(file: BinaryIO) -> Dwell | Event:
         return decode_events(_load(file, np.uint8, [count]))[0][0]
     arrays = {name: _load(file, DWELL_FIELDS[name].dtype, shape) for name, shape in shapes.items()}
     # Python's own integers, since a total of int32 would overflow within days.
-    values = {name: array if array.ndim else array.item() for name, array in arrays.items()}
+    values: dict[str, Any] = {name: array if array.ndim else array.item() for name, array in arrays.items()}
     return Dwell(**values, detections=_load(file, DETECTION, [count]))

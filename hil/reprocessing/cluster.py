@@ -9,7 +9,8 @@ from distributed import Client, KilledWorker, as_completed
 
 from dsp.errors import FixedbeamError, InputError
 from dsp.versions import software_version
-from hil.reprocessing.parts import Job, Part, process_parts
+from hil.reprocessing.parts import Job, Part
+from hil.reprocessing.working import process_parts
 
 _CONNECT_S = 10
 _WORKER_WAIT_S = 60

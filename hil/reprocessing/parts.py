@@ -3,8 +3,7 @@
 import hashlib
 import uuid
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Self
@@ -18,15 +17,9 @@ from dsp.versions import software_version
 from hil.processing.chain import Chains
 from hil.processing.header import products_header
 from hil.processing.layout import Layout
-from hil.processing.pipeline import Item, Pipeline
 from hil.processing.site import located_configuration
-from hil.reprocessing.checkpoints import write_checkpoint
 from hil.reprocessing.runs import Run
-from recordings.captures.reader import Capture
-from recordings.events import Event
-from recordings.products.format import Dwell, ProductsHeader, RunHeader
-
-Opener = Callable[[Path], AbstractContextManager[Capture]]
+from recordings.products.format import ProductsHeader, RunHeader
 
 _CHECKPOINT_LAYOUT = 2
 _PARTS = 32
@@ -179,106 +172,3 @@ def _require_alike(first: Run, other: Run) -> None:
                 f"{other.files[0].path} and {first.files[0].path} differ in {name} ({theirs[name]} "
                 f"and {value}), so they cannot share a products file. Reprocess them apart."
             )
-
-
-def process_parts(
-    job: Job,
-    parts: Sequence[Part],
-    threads: int | None = None,
-    advance: Callable[[int], None] = lambda dwells: None,
-) -> Iterator[Part]:
-    """Process parts in order, and yield each as it is finished.
-
-    Adjacent parts share one stream, so that no core waits between them.
-    """
-    neighbours: list[Part] = []
-    for part in parts:
-        if neighbours and (neighbours[-1].run, neighbours[-1].stop) != (part.run, part.first):
-            yield from _process(job, neighbours, threads, advance)
-            neighbours = []
-        neighbours.append(part)
-    if neighbours:
-        yield from _process(job, neighbours, threads, advance)
-
-
-def _process(
-    job: Job, parts: list[Part], threads: int | None, advance: Callable[[int], None]
-) -> Iterator[Part]:
-    number = parts[0].run
-    run = job.runs[number]
-    length = run.configure().processing.pulses_per_dwell
-    damage: set[tuple[int, str]] = set()
-    dwells = run_dwells(
-        run, job.chains(number), range(parts[0].first, parts[-1].stop), damage, threads=threads
-    )
-    dwell = next(dwells, None)
-
-    def contents(part: Part) -> Iterator[Dwell | Event]:
-        nonlocal dwell
-        notes: dict[str, int] = {}
-        while dwell and dwell.dwell_index < part.stop:
-            yield replace(dwell, run=number)
-            notes |= {text: dwell.dwell_index * length for text in dwell.warnings if text not in notes}
-            advance(1)
-            dwell = next(dwells, None)
-        notes |= {text: pulse for pulse, text in sorted(damage) if part.first <= pulse // length < part.stop}
-        for text, pulse in notes.items():
-            yield Event("log", pulse, run.acquisition.utc_s(pulse), {"level": "warning", "text": text})
-
-    for part in parts:
-        write_checkpoint(job.path(part), contents(part))
-        yield part
-
-
-def run_dwells(
-    run: Run,
-    chains: Chains,
-    indices: range,
-    damage: set[tuple[int, str]],
-    *,
-    threads: int | None = None,
-    opened: Opener = Capture,
-) -> Iterator[Dwell]:
-    """Return a run's dwells of these `indices`, as it gave them live. Damage found is added to `damage`.
-
-    The same `chains` may serve for any dwells, in any order. `opened` lets a caller keep the files open.
-    """
-    length = run.configure().processing.pulses_per_dwell
-    first, stop = indices.start * length, indices.stop * length
-    events = sorted(run.events, key=lambda event: event.pulse)
-    in_force = {"calibration": run.events[0], "settings": Event("settings", first, 0.0)}
-    in_force |= {event.kind: event for event in events if event.pulse <= first}
-    for event in in_force.values():
-        chains.apply(event)
-    cpis = np.diff(chains.current().edges)
-    cpi = int(cpis[0] if np.ptp(cpis) == 0 else 1)
-    later = [event for event in events if event.pulse > first]
-    return Pipeline(chains, threads).run(_stream(run, later, first, stop, cpi, damage, opened), run.pauses)
-
-
-def _stream(
-    run: Run,
-    events: list[Event],
-    first: int,
-    stop: int,
-    cpi: int,
-    damage: set[tuple[int, str]],
-    opened: Opener,
-) -> Iterator[Item]:
-    """Yield the run's pulses with its events between them."""
-    changes = [event for event in events if event.kind in ("calibration", "settings") and event.pulse < stop]
-    for file in run.files:
-        low, high = max(first, file.first_pulse), min(stop, file.stop_pulse)
-        if low >= high:
-            continue
-        with opened(file.path) as capture:
-            for block in capture.blocks(low, high, multiple=cpi):
-                reached = int(block.pulse_index[-1])
-                damage.update((d.first, f"{file.path}: {d}.") for d in capture.damage if d.stop <= reached)
-                while changes and changes[0].pulse <= reached:
-                    yield block.between(0, changes[0].pulse)
-                    block = block.between(changes[0].pulse, stop)
-                    yield changes.pop(0)
-                yield block
-                del block  # before the next is read
-            damage.update((d.first, f"{file.path}: {d}.") for d in capture.damage)

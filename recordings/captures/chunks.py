@@ -12,7 +12,7 @@ class ChunkedRows:
 
     def __init__(self, dataset: h5py.Dataset) -> None:
         self.dataset, self._row, self._dtype = dataset, dataset.shape[1:], dataset.dtype
-        self._step, *rest = dataset.chunks or (0,)
+        self._step, *rest = map(int, dataset.chunks or (0,))
         # Another program may have repacked the file.
         self._plain = (
             self._step and tuple(rest) == self._row and not dataset.id.get_create_plist().get_nfilters()

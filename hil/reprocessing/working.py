@@ -1,0 +1,127 @@
+"""Processing a job's parts on this machine's cores."""
+
+import threading
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+from dsp.sharing import InOrder, Spares
+from hil.processing.chain import Chains
+from hil.processing.pipeline import sharing_cores
+from hil.reprocessing.checkpoints import write_checkpoint
+from hil.reprocessing.parts import Job, Part
+from hil.reprocessing.replaying import run_dwells
+from recordings.captures.reader import Capture, Damage
+from recordings.events import Event
+from recordings.products.format import Dwell
+
+_FEWEST_PARTS = 2  # for each thread
+
+
+def process_parts(
+    job: Job,
+    parts: Sequence[Part],
+    threads: int | None = None,
+    advance: Callable[[int], None] = lambda dwells: None,
+) -> Generator[Part, None, None]:
+    """Process parts, and yield them in order as they are finished.
+
+    Each thread takes whole parts, from reading to deciding, so that none waits for another. Where the parts
+    or the memory are too few for that, threads share them.
+    """
+    if not parts:
+        return
+    stop = threading.Event()
+    with ExitStack() as files, sharing_cores():
+        workers = Spares(lambda: files.enter_context(_Worker(job, stop)))
+        with workers.lent() as worker:
+            chain = worker.chains(parts[0].run).current()
+            threads = threads or chain.threads
+            at_once = min(threads, chain.most_cpis)
+            del chain
+            if at_once == 1 or len(parts) < _FEWEST_PARTS * at_once:
+                yield from (worker.process(part, threads, advance) for part in parts)
+                return
+
+        def process(part: Part) -> Part:
+            with workers.lent() as worker:
+                return worker.process(part, -(-threads // at_once), at_once=1)
+
+        with InOrder[Part](at_once, "part") as working:
+            try:
+                for part in parts:
+                    working.submit(partial(process, part))
+                for part in working.results(keep=0):
+                    advance(part.stop - part.first)
+                    yield part
+            finally:
+                stop.set()
+
+
+class _Worker:
+    """Processes one part at a time, and keeps its chain and its capture for the next."""
+
+    def __init__(self, job: Job, stop: threading.Event) -> None:
+        self._job, self._stop = job, stop
+        self._chains: dict[int, Chains] = {}
+        self._capture: Capture | None = None
+        self._listed_damage: list[Damage] = []
+
+    def __enter__(self) -> "_Worker":
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        if self._capture:
+            self._capture.close()
+
+    def chains(self, run: int) -> Chains:
+        if run not in self._chains:
+            self._chains = {run: self._job.chains(run)}
+        return self._chains[run]
+
+    def process(
+        self,
+        part: Part,
+        threads: int,
+        advance: Callable[[int], None] = lambda dwells: None,
+        at_once: int | None = None,
+    ) -> Part:
+        """Write a part's checkpoint, on so many `threads` and with at most so many CPIs `at_once`."""
+        run = self._job.runs[part.run]
+        length = run.configure().processing.pulses_per_dwell
+        damage: set[tuple[int, str]] = set()
+
+        def contents() -> Iterator[Dwell | Event]:
+            notes: dict[str, int] = {}
+            chains, indices = self.chains(part.run), range(part.first, part.stop)
+            for dwell in run_dwells(
+                run,
+                chains,
+                indices,
+                damage,
+                threads=threads,
+                at_once=at_once,
+                opened=self._opened,
+                stop=self._stop,
+            ):
+                yield replace(dwell, run=part.run)
+                notes |= {text: dwell.dwell_index * length for text in dwell.warnings if text not in notes}
+                advance(1)
+            notes |= {text: pulse for pulse, text in sorted(damage) if pulse // length in indices}
+            for text, pulse in notes.items():
+                yield Event("log", pulse, run.acquisition.utc_s(pulse), {"level": "warning", "text": text})
+
+        write_checkpoint(self._job.path(part), contents())
+        return part
+
+    @contextmanager
+    def _opened(self, path: Path) -> Iterator[Capture]:
+        if self._capture is None or self._capture.path != path:
+            self.__exit__()
+            self._capture = Capture(path)
+            self._listed_damage = list(self._capture.damage)
+        # What a part reports must not depend on which parts this worker had before.
+        self._capture.damage = list(self._listed_damage)
+        yield self._capture
