@@ -95,7 +95,7 @@ class Compressor:
         self._steps = steps_of(length // HALF)
         response = np.fft.ifft(matched.spectra.astype(complex), norm="forward")
         taps = (np.arange(0, length, HALF)[:, None] + np.arange(LANES) - (HALF - 1)) % length
-        phases = np.fft.fft(response[:, taps], axis=1, norm="forward")
+        phases = np.fft.fft(response[:, taps], axis=1, norm="forward")[:, -self._steps.order]
         diagonals = aligned_floats((*phases.shape[:2], ROW))
         diagonals[..., :LANES], diagonals[..., LANES:] = phases.real, phases.imag
         starts = matched.origin + np.arange(0, matched.width, matched.hop) * matched.stride

@@ -11,40 +11,40 @@ from dsp.kernels.simd import (
     joined,
     lane_max,
     lane_sum,
-    load_samples,
+    load_values,
     magnitude,
     parts,
-    power,
+    squares,
+    zero,
 )
 
 
 @kernel
 def measure_segments(
-    raw: Array, edges: Array, zero: np.float32, energy: Array, change: Array, peak: Array
+    raw: Array, edges: Array, zero_level: np.float32, energy: Array, change: Array, peak: Array
 ) -> None:
     """Measure each segment's energy, that of its change since the pulse before, and its largest I or Q.
 
     `raw` is (pulse, channel, 2·sample), and the results are (channel, pulse, segment).
     """
-    offset = joined(broadcast(zero), broadcast(zero))
-    for channel in range(raw.shape[1]):
-        for pulse in range(raw.shape[0]):
+    offset = joined(broadcast(zero_level), broadcast(zero_level))
+    for pulse in range(raw.shape[0]):
+        for channel in range(raw.shape[1]):
             now, before = raw[pulse, channel], raw[max(pulse - 1, 0), channel]
             for segment in range(len(edges) - 1):
                 low, high = edges[segment], edges[segment + 1]
-                totals = differences = tops = broadcast(0)
+                totals = differences = tops = zero()
                 whole = high - (high - low) % ROW
                 for i in range(low, whole, ROW):
-                    samples = load_samples(now, i)
-                    totals = totals + power(samples - offset)
-                    differences = differences + power(samples - load_samples(before, i))
-                    real, imaginary = parts(samples - offset)
-                    real, imaginary = magnitude(real), magnitude(imaginary)
-                    size = if_greater(real, imaginary, real, imaginary)
+                    values = load_values(now, i)
+                    totals = totals + squares(values - offset)
+                    differences = differences + squares(values - load_values(before, i))
+                    size = magnitude(values - offset)
                     tops = if_greater(size, tops, size, tops)
-                total, difference, top = lane_sum(totals), lane_sum(differences), lane_max(tops)
+                (a, b), (c, d), (e, f) = parts(totals), parts(differences), parts(tops)
+                total, difference, top = lane_sum(a + b), lane_sum(c + d), lane_max(if_greater(e, f, e, f))
                 for i in range(whole, high):
-                    value, step = np.float32(now[i]) - zero, np.float32(now[i]) - np.float32(before[i])
+                    value, step = np.float32(now[i]) - zero_level, np.float32(now[i]) - np.float32(before[i])
                     total, difference = total + value * value, difference + step * step
                     top = max(top, abs(value))
                 energy[channel, pulse, segment] = total

@@ -13,10 +13,14 @@ from dsp.kernels.simd import (
     load,
     load_complex,
     load_one,
+    load_row,
+    parts,
     power,
     prefetch,
+    squares,
     store,
     store_complex,
+    store_row,
     zero,
 )
 
@@ -143,13 +147,13 @@ def _analyse(
     length, to_q = basis.shape[1], fitted.shape[3]
     a = b = c = d = zero()
     for p in range(pulses // 2 if folded else 0):
-        x = load_complex(column, source + p * ROW, LANES)
-        y = load_complex(column, source + (pulses - 1 - p) * ROW, LANES)
+        x = load_row(column, source + p * ROW)
+        y = load_row(column, source + (pulses - 1 - p) * ROW)
         even, odd, at = x + y, x - y, term * length + p
         a, b = a + load_one(basis, at) * even, b + load_one(basis, at + length) * odd
         c, d = c + load_one(basis, at + 2 * length) * even, d + load_one(basis, at + 3 * length) * odd
     for p in range(0 if folded else pulses):
-        x, at = load_complex(column, source + p * ROW, LANES), term * length + p
+        x, at = load_row(column, source + p * ROW), term * length + p
         a, b = a + load_one(basis, at) * x, b + load_one(basis, at + length) * x
         c, d = c + load_one(basis, at + 2 * length) * x, d + load_one(basis, at + 3 * length) * x
     for k, y in enumerate((a, b, c, d)):
@@ -173,24 +177,25 @@ def subtract_fit(
     Returns the energy that they had.
     """
     (streams, height, _), length, to_q = column.shape, basis.shape[1], fitted.shape[3]
-    pulses, energy = len(place), broadcast(0)
+    pulses, energy = len(place), zero()
     scale = broadcast(1 / np.sqrt(pulses))
     for p in range(0, pulses, TOGETHER):
         source = (stream * height + p) * ROW
-        a, b = load_complex(column, source, LANES), load_complex(column, source + ROW, LANES)
-        c, d = load_complex(column, source + 2 * ROW, LANES), load_complex(column, source + 3 * ROW, LANES)
+        a, b = load_row(column, source), load_row(column, source + ROW)
+        c, d = load_row(column, source + 2 * ROW), load_row(column, source + 3 * ROW)
         for k in range(TOGETHER):
             prefetch(column, source + k * ROW + column.size)  # the column that lies next in memory
-        energy = energy + ((power(a) + power(b)) + (power(c) + power(d)))
+        energy = energy + (squares(a) + squares(b) + squares(c) + squares(d))
         for term in range(order):
             x, on = load_complex(fitted, (term * streams + stream) * 2 * to_q + at, to_q), term * length + p
             a, b = a - load_one(basis, on) * x, b - load_one(basis, on + 1) * x
             c, d = c - load_one(basis, on + 2) * x, d - load_one(basis, on + 3) * x
-        store_complex(residual, place[p], LANES, scale * a)
+        store_row(residual, place[p], scale * a)
         if p + 1 < pulses:
-            store_complex(residual, place[p + 1], LANES, scale * b)
+            store_row(residual, place[p + 1], scale * b)
         if p + 2 < pulses:
-            store_complex(residual, place[p + 2], LANES, scale * c)
+            store_row(residual, place[p + 2], scale * c)
         if p + 3 < pulses:
-            store_complex(residual, place[p + 3], LANES, scale * d)
-    return energy
+            store_row(residual, place[p + 3], scale * d)
+    of_i, of_q = parts(energy)
+    return of_i + of_q

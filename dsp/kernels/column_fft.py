@@ -12,7 +12,17 @@ import numpy as np
 
 from dsp.arrays import Array, Integers
 from dsp.kernels.jit import inner
-from dsp.kernels.simd import LANES, ROW, joined, load_complex, load_one, store_complex, times_j, zero
+from dsp.kernels.simd import (
+    LANES,
+    ROW,
+    joined,
+    load_one,
+    load_row,
+    store_complex,
+    store_row,
+    times_j,
+    zero,
+)
 
 
 class Steps(NamedTuple):
@@ -21,6 +31,8 @@ class Steps(NamedTuple):
     radices: Integers
     place: Integers
     """(row,): the index in the column at which each row of the input must stand"""
+    order: Integers
+    """(row,): the row of the input that must stand at each row of the column"""
     turns: Array
     """(row, 2) float32: exp(−2πj·row / rows)"""
 
@@ -39,12 +51,12 @@ def steps_of(rows: int) -> Steps:
         radices.append(1)  # the last step must be able to write elsewhere
     place = np.arange(rows).reshape(radices[::-1]).T.ravel()
     turns = np.exp(-2j * np.pi * np.arange(rows) / rows).astype(np.complex64)
-    return Steps(np.array(radices), ROW * place, turns.view(np.float32).reshape(-1, 2))
+    return Steps(np.array(radices), ROW * place, np.argsort(place), turns.view(np.float32).reshape(-1, 2))
 
 
 def copying_steps(rows: int) -> Steps:
     """Return steps with which `transform` only copies the rows."""
-    return Steps(np.ones(1, np.int64), ROW * np.arange(rows), steps_of(rows).turns)
+    return Steps(np.ones(1, np.int64), ROW * np.arange(rows), np.arange(rows), steps_of(rows).turns)
 
 
 @inner
@@ -62,10 +74,17 @@ def transform(column: Array, steps: Steps, target: Array, start: int, to_row: in
             _step(column, first, first + block * ROW, radices[k], span, turns)
             span *= radices[k]
     radix, apart, to_next = radices[last], block * ROW, block * to_row
-    for k in range(block):
-        if radix == 4:
-            _four(column, k * ROW, apart, turns, 2 * k, target, start + k * to_row, to_next, to_q)
-        else:
+    if radix == 4:
+        for k in range(block):
+            a, b, c, d = _turned(column, k * ROW, apart, _turns(turns, 2 * k))
+            a, b, c, d = _butterfly(a, b, c, d)
+            to = start + k * to_row
+            store_complex(target, to, to_q, a)
+            store_complex(target, to + to_next, to_q, b)
+            store_complex(target, to + 2 * to_next, to_q, c)
+            store_complex(target, to + 3 * to_next, to_q, d)
+    else:
+        for k in range(block):
             _odd(column, k * ROW, apart, turns, 2 * k, radix, target, start + k * to_row, to_next, to_q)
 
 
@@ -73,21 +92,28 @@ def transform(column: Array, steps: Steps, target: Array, start: int, to_row: in
 def _step(column: Array, first: int, stop: int, radix: int, span: int, turns: Array) -> None:
     """Join the transforms of `span` rows, `radix` at a time."""
     apart, pace = span * ROW, 2 * (len(turns) // (span * radix))
-    to_q: Any = np.int64(LANES)  # a constant would have the butterflies compiled twice
+    to_q: Any = np.int64(LANES)  # a constant would have `_odd` compiled twice
     if radix == 2:  # it comes first, and so turns nothing
         for at in range(first, stop, 2 * ROW):
-            a, b = load_complex(column, at, LANES), load_complex(column, at + ROW, LANES)
-            store_complex(column, at, LANES, a + b)
-            store_complex(column, at + ROW, LANES, a - b)
+            a, b = load_row(column, at), load_row(column, at + ROW)
+            store_row(column, at, a + b)
+            store_row(column, at + ROW, a - b)
     elif radix == 4 and span == 1:
         for at in range(first, stop, 4 * ROW):
-            a, b = load_complex(column, at, LANES), load_complex(column, at + ROW, LANES)
-            c, d = load_complex(column, at + 2 * ROW, LANES), load_complex(column, at + 3 * ROW, LANES)
-            _butterfly(a, b, c, d, column, at, apart, to_q)
+            a, b = load_row(column, at), load_row(column, at + ROW)
+            _put(
+                column,
+                at,
+                apart,
+                _butterfly(a, b, load_row(column, at + 2 * ROW), load_row(column, at + 3 * ROW)),
+            )
     elif radix == 4:
         for k in range(span):
-            for at in range(first + k * ROW, stop, 4 * apart):
-                _four(column, at, apart, turns, k * pace, column, at, apart, to_q)
+            at, factors = first + k * ROW, _turns(turns, k * pace)
+            while at < stop:  # a range would divide for its length, which takes longer than a butterfly
+                a, b, c, d = _turned(column, at, apart, factors)
+                _put(column, at, apart, _butterfly(a, b, c, d))
+                at += 4 * apart
     else:
         for k in range(span):
             for at in range(first + k * ROW, stop, radix * apart):
@@ -100,30 +126,31 @@ def _turn(turns: Array, index: int) -> Any:
 
 
 @inner
-def _four(
-    column: Array,
-    at: int,
-    apart: int,
-    turns: Array,
-    turn: int,
-    target: Array,
-    to: int,
-    to_next: int,
-    to_q: int,
-) -> None:
-    a = load_complex(column, at, LANES)
-    b = load_complex(column, at + apart, LANES) * _turn(turns, turn)
-    c = load_complex(column, at + 2 * apart, LANES) * _turn(turns, 2 * turn)
-    d = load_complex(column, at + 3 * apart, LANES) * _turn(turns, 3 * turn)
-    _butterfly(a, b, c, d, target, to, to_next, to_q)
+def _turns(turns: Array, index: int) -> Any:
+    return _turn(turns, index), _turn(turns, 2 * index), _turn(turns, 3 * index)
 
 
 @inner
-def _butterfly(a: Any, b: Any, c: Any, d: Any, target: Array, to: int, to_next: int, to_q: int) -> None:
-    store_complex(target, to, to_q, (a + c) + (b + d))
-    store_complex(target, to + 2 * to_next, to_q, (a + c) - (b + d))
-    store_complex(target, to + to_next, to_q, (a - c) - times_j(b - d))
-    store_complex(target, to + 3 * to_next, to_q, (a - c) + times_j(b - d))
+def _turned(column: Array, at: int, apart: int, factors: Any) -> Any:
+    return (
+        load_row(column, at),
+        load_row(column, at + apart) * factors[0],
+        load_row(column, at + 2 * apart) * factors[1],
+        load_row(column, at + 3 * apart) * factors[2],
+    )
+
+
+@inner
+def _butterfly(a: Any, b: Any, c: Any, d: Any) -> Any:
+    return (a + c) + (b + d), (a - c) - times_j(b - d), (a + c) - (b + d), (a - c) + times_j(b - d)
+
+
+@inner
+def _put(column: Array, at: int, apart: int, rows: Any) -> None:
+    store_row(column, at, rows[0])
+    store_row(column, at + apart, rows[1])
+    store_row(column, at + 2 * apart, rows[2])
+    store_row(column, at + 3 * apart, rows[3])
 
 
 @inner
@@ -142,19 +169,19 @@ def _odd(
     """Do a butterfly of any odd radix. Rows that lie opposite each other share their sines and cosines."""
     room, circle, half = len(turns) * ROW, 2 * len(turns), radix // 2
     sector: Any = np.int64(np.uint32(circle) // np.uint32(radix))
-    first = total = load_complex(column, at, LANES)
+    first = total = load_row(column, at)
     for i in range(1, half + 1):
-        a = load_complex(column, at + i * apart, LANES) * _turn(turns, i * turn)
-        b = load_complex(column, at + (radix - i) * apart, LANES) * _turn(turns, (radix - i) * turn)
-        store_complex(column, room + (2 * i - 2) * ROW, LANES, a + b)
-        store_complex(column, room + (2 * i - 1) * ROW, LANES, a - b)
+        a = load_row(column, at + i * apart) * _turn(turns, i * turn)
+        b = load_row(column, at + (radix - i) * apart) * _turn(turns, (radix - i) * turn)
+        store_row(column, room + (2 * i - 2) * ROW, a + b)
+        store_row(column, room + (2 * i - 1) * ROW, a - b)
         total = total + (a + b)
     store_complex(target, to, to_q, total)
     for k in range(1, half + 1):
         even, odd, angle = first, zero(), 0
         for i in range(half):
             angle += k * sector - circle * (angle + k * sector >= circle)
-            even = even + load_one(turns, angle) * load_complex(column, room + 2 * i * ROW, LANES)
-            odd = odd + load_one(turns, angle + 1) * load_complex(column, room + (2 * i + 1) * ROW, LANES)
+            even = even + load_one(turns, angle) * load_row(column, room + 2 * i * ROW)
+            odd = odd + load_one(turns, angle + 1) * load_row(column, room + (2 * i + 1) * ROW)
         store_complex(target, to + k * to_next, to_q, even + times_j(odd))
         store_complex(target, to + (radix - k) * to_next, to_q, even - times_j(odd))

@@ -19,13 +19,13 @@ from dsp.kernels.simd import (
     fence,
     halves,
     joined,
-    load_complex,
+    load_row,
     load_samples,
     load_twice,
-    parts,
+    prefetch,
     spread,
-    store_complex,
     store_past_cache,
+    store_row,
     times_j,
     zero,
 )
@@ -35,7 +35,7 @@ class Filters(NamedTuple):
     """A `MatchedFilter` as the loop takes it."""
 
     diagonals: Array
-    """(stream, row, 16) float32: a row of each matrix's diagonals, from −3 up"""
+    """(stream, row, 16) float32: each matrix's diagonals, from −3 up, in the order that `_filter` takes them"""
     stream_channel: Integers
     starts: Integers
     """(segment,): the sample at which each starts"""
@@ -72,26 +72,20 @@ def compress(
             for segment in range(len(filters.starts)):
                 for k in range(pairs):  # an odd last pulse is paired with itself
                     one, other = pulses[first + 2 * k], pulses[min(first + 2 * k + 1, last)]
-                    _convert(
-                        raw[one, channel],
-                        raw[other, channel],
-                        zero_level,
-                        filters,
-                        segment,
-                        steps.place,
-                        work,
-                    )
+                    records, start = (raw[one, channel], raw[other, channel]), filters.starts[segment]
+                    _convert(records, start, zero_level, filters, steps.order, work)
                     for side in range(2):
                         transform(work[side], steps, batch[k] if side else work[0], *as_column)
                         if side == 0:
-                            _filter(work[0], filters.diagonals[stream], steps.place, work[1])
+                            ahead = raw[pulses[min(first + 2 * k + 2, last)], channel, 2 * max(start, 0) :]
+                            _filter(work, filters.diagonals[stream], steps.order, ahead, raw[0].size)
                     if filters.stride > 1:
                         _decimate(batch[k], filters.stride, filters.hop)
                 for column in range(min(own, count - segment * own)):
                     target = ((segment * own + column) * streams + stream) * height
                     for k in range(pairs):
                         at = k * to_pair + 2 * column * ROW
-                        a, b = halves(load_complex(batch, at, LANES), load_complex(batch, at + ROW, LANES))
+                        a, b = halves(load_row(batch, at), load_row(batch, at + ROW))
                         store_past_cache(columns, (target + rows[first + 2 * k]) * ROW, a)
                         store_past_cache(columns, (target + rows[min(first + 2 * k + 1, last)]) * ROW, b)
     fence()
@@ -99,46 +93,43 @@ def compress(
 
 @inner
 def _convert(
-    one: Array,
-    other: Array,
+    records: tuple[Array, Array],
+    start: int,
     zero_level: np.float32,
     filters: Filters,
-    segment: int,
-    place: Integers,
+    order: Integers,
     work: Array,
 ) -> None:
-    """Put a segment of two records where the transform wants it."""
-    offset, low, high, spare = (
-        joined(broadcast(zero_level), broadcast(zero_level)),
-        filters.low,
-        filters.high,
-        work[1],
-    )
-    for row in range(0, len(place), 2):
-        at = filters.starts[segment] + row * HALF
-        if low <= at <= high - LANES:
-            a, b = load_samples(one, 2 * at) - offset, load_samples(other, 2 * at) - offset
-        else:
-            store_complex(spare, 0, LANES, zero())
-            store_complex(spare, ROW, LANES, zero())
-            for i in range(2 * max(at, low), 2 * min(at + LANES, high)):
-                spare[i - 2 * at], spare[ROW + i - 2 * at] = one[i] - zero_level, other[i] - zero_level
-            a, b = load_samples(spare, 0), load_samples(spare, ROW)
-        a, b = halves(a, b)
-        store_complex(work, place[row], LANES, a)
-        store_complex(work, place[row + 1], LANES, b)
+    """Put two records, from the sample `start` on, where the transform wants them."""
+    (one, other), low, high, spare = records, filters.low, filters.high, work[1]
+    offset = joined(broadcast(zero_level), broadcast(zero_level))
+    for row in range(len(order)):
+        at = start + order[row] * HALF
+        if low <= at <= high - HALF:
+            store_row(work, row * ROW, load_samples(one, 2 * at, other, 2 * at) - offset)
+            continue
+        store_row(spare, 0, zero())
+        for i in range(2 * max(at, low), 2 * min(at + HALF, high)):
+            spare[i - 2 * at], spare[LANES + i - 2 * at] = one[i] - zero_level, other[i] - zero_level
+        store_row(work, row * ROW, load_samples(spare, 0, spare, LANES))
 
 
 @inner
-def _filter(spectrum: Array, diagonals: Array, place: Integers, column: Array) -> None:
-    """Apply each row's matrix. The rows go to their places in reverse, so the transform then inverts."""
-    for row in range(len(place)):
-        real, imaginary = parts(load_complex(spectrum, row * ROW, LANES))
-        (i0, i1, i2, i3), (q0, q1, q2, q3) = spread(real), spread(imaginary)
-        a, b = load_twice(diagonals, row * ROW + 3), load_twice(diagonals, row * ROW + 2)
-        c, d = load_twice(diagonals, row * ROW + 1), load_twice(diagonals, row * ROW)
-        by_i, by_q = i0 * a + i1 * b + i2 * c + i3 * d, q0 * a + q1 * b + q2 * c + q3 * d
-        store_complex(column, place[-row], LANES, by_i + times_j(by_q))
+def _filter(work: Array, diagonals: Array, order: Integers, ahead: Array, to_next: int) -> None:
+    """Apply each row's matrix. The rows are taken in reverse, so the transform then inverts.
+
+    Meanwhile it fetches the raw samples that are likely to come next: `ahead`, and those `to_next` after it.
+    """
+    spectrum, column = work[0], work[1]
+    for row in range(len(order)):
+        prefetch(ahead, row * LANES + (row & 1) * to_next)
+        source = (len(order) - order[row]) * (order[row] > 0)
+        (a, b, c, d), i, q = spread(load_row(spectrum, source * ROW)), row * ROW, row * ROW + LANES
+        by_i = load_twice(diagonals, i + 3) * a + load_twice(diagonals, i + 2) * b
+        by_i = by_i + load_twice(diagonals, i + 1) * c + load_twice(diagonals, i) * d
+        by_q = load_twice(diagonals, q + 3) * a + load_twice(diagonals, q + 2) * b
+        by_q = by_q + load_twice(diagonals, q + 1) * c + load_twice(diagonals, q) * d
+        store_row(column, row * ROW, by_i + times_j(by_q))
 
 
 @inner

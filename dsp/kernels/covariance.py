@@ -47,12 +47,14 @@ def add_covariance(
                     y = group_stream[group, b] * to.stream + group_start[group, b] + column
                     z = group_stream[group, c] * to.stream + group_start[group, c] + column
                     by_i = by_q = next_i = next_q = zero()
-                    for row in range(rows):
-                        first = load_complex(cells, x + row * to.row, to.q)
-                        i, q = parts(load_complex(cells, y + row * to.row, to.q))
+                    row = 0
+                    while row < rows * to.row:  # LLVM would unroll a range, and run out of registers
+                        first = load_complex(cells, x + row, to.q)
+                        i, q = parts(load_complex(cells, y + row, to.q))
                         by_i, by_q = by_i + i * first, by_q + q * first
-                        i, q = parts(load_complex(cells, z + row * to.row, to.q))
+                        i, q = parts(load_complex(cells, z + row, to.q))
                         next_i, next_q = next_i + i * first, next_q + q * first
+                        row += to.row
                     for other in range(b, c + 1):
                         real, imaginary = parts(by_i - times_j(by_q))
                         add_to(packed, ((group * channels + a) * channels + other) * bins + at, real)

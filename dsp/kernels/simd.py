@@ -1,9 +1,9 @@
 """Eight floats, or eight complex numbers, as one value inside a compiled loop.
 
 numba vectorises only innermost loops, so a sum over pulses would pass through memory at every step. With
-these it stays in registers. They are plain LLVM vectors, which compile on any processor. Complex values keep
-their I and their Q in a vector each, so no arithmetic has to shuffle lanes. An index counts elements from the
-start of a contiguous array, and is not checked.
+these it stays in registers. They are plain LLVM vectors, which compile on any processor. A complex value is
+eight I and then their Q: one register with AVX-512, and otherwise two, which trade places for nothing. An
+index counts elements from the start of a contiguous array, and is not checked.
 """
 
 import math
@@ -24,7 +24,7 @@ ROW = 2 * LANES
 """Floats in a row of a column: eight I and then their Q, which fill a cache line."""
 
 _FLOATS = ir.VectorType(ir.FloatType(), LANES)
-_PAIR = ir.ArrayType(_FLOATS, 2)
+_PAIR = ir.VectorType(ir.FloatType(), ROW)
 _INT = ir.IntType(32)
 _FUSED = ("contract",)
 
@@ -74,13 +74,13 @@ def _store(builder: Any, address: Any, value: Any, align: int = 1) -> Any:
 
 
 def _shuffled(builder: Any, vector: Any, order: Any, second: Any = None) -> Any:
-    lanes = ir.Constant(ir.VectorType(_INT, LANES), list(order))
+    lanes = ir.Constant(ir.VectorType(_INT, len(order)), list(order))
     return builder.shuffle_vector(vector, vector if second is None else second, lanes)
 
 
 def _call(builder: Any, name: str, vector: Any) -> Any:
-    kind = ir.FunctionType(_FLOATS, [_FLOATS])
-    return builder.call(builder.module.declare_intrinsic(f"llvm.{name}.v{LANES}f32", (), kind), [vector])
+    kind, name = ir.FunctionType(vector.type, [vector.type]), f"llvm.{name}.v{vector.type.count}f32"
+    return builder.call(builder.module.declare_intrinsic(name, (), kind), [vector])
 
 
 def _everywhere(builder: Any, value: Any) -> Any:
@@ -88,11 +88,28 @@ def _everywhere(builder: Any, value: Any) -> Any:
 
 
 def _paired(builder: Any, real: Any, imaginary: Any) -> Any:
-    return builder.insert_value(builder.insert_value(_PAIR(None), real, 0), imaginary, 1)
+    return _shuffled(builder, real, range(ROW), imaginary)
 
 
 def _parts(builder: Any, pair: Any) -> tuple[Any, Any]:
-    return builder.extract_value(pair, 0), builder.extract_value(pair, 1)
+    return _shuffled(builder, pair, range(LANES)), _shuffled(builder, pair, range(LANES, ROW))
+
+
+def _swapped(builder: Any, pair: Any) -> Any:
+    return _shuffled(builder, pair, [*range(LANES, ROW), *range(LANES)])
+
+
+def _product(builder: Any, first: Any, second: Any) -> tuple[Any, Any]:
+    """Return the two terms of a complex product. Shuffling the `second` is free if it is one number."""
+    real, imaginary = _parts(builder, second)
+    # LLVM would negate the number first, and then need three shuffles to spread it.
+    bits = builder.bitcast(_paired(builder, imaginary, imaginary), ir.VectorType(_INT, ROW))
+    signed = builder.xor(bits, bits.type([1 << 31] * LANES + [0] * LANES))
+    factors = _paired(builder, real, real), builder.bitcast(signed, _PAIR)
+    return (
+        builder.fmul(first, factors[0], flags=_FUSED),
+        builder.fmul(_swapped(builder, first), factors[1], flags=_FUSED),
+    )
 
 
 @_instruction
@@ -125,37 +142,53 @@ def load_complex(typing: Any, array: Any, index: Any, to_q: Any) -> Any:
 
 
 @_instruction
+def load_row(typing: Any, array: Any, index: Any) -> Any:
+    """Load a complex vector whose Q follow its I."""
+    return _COMPLEX(array, types.intp), lambda c, b, s, v: _load(b, _element(c, b, s, v), _PAIR)
+
+
+@_instruction
 def load_twice(typing: Any, array: Any, index: Any) -> Any:
-    """Load four complex numbers into both halves of a vector. Their Q lie eight elements after their I."""
+    """Load four floats into both halves of a vector."""
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        places = (_element(context, builder, signature, values, beyond) for beyond in (None, _INT(LANES)))
-        loaded = (_load(builder, place, ir.VectorType(_FLOATS.element, HALF)) for place in places)
-        return _paired(builder, *(_shuffled(builder, part, [*range(HALF)] * 2) for part in loaded))
+        address, kind = _element(context, builder, signature, values), ir.VectorType(_FLOATS.element, HALF)
+        return _shuffled(builder, _load(builder, address, kind), [*range(HALF)] * 2)
+
+    return _REAL(array, types.intp), build
+
+
+def _as_floats(builder: Any, values: Any, kind: Any) -> Any:
+    if not isinstance(kind, types.Integer):
+        return values
+    return (builder.sitofp if kind.signed else builder.uitofp)(values, _PAIR)
+
+
+@_instruction
+def load_values(typing: Any, array: Any, index: Any) -> Any:
+    """Load sixteen raw values of any type as they stand, for sums that need not tell I from Q."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kind = ir.VectorType(context.get_data_type(array.dtype), ROW)
+        return _as_floats(
+            builder, _load(builder, _element(context, builder, signature, values), kind), array.dtype
+        )
 
     return _COMPLEX(array, types.intp), build
 
 
 @_instruction
-def load_samples(typing: Any, array: Any, index: Any) -> Any:
-    """Load a complex vector from raw samples of any type, which are I and Q in turn."""
+def load_samples(typing: Any, one: Any, index: Any, other: Any, other_index: Any) -> Any:
+    """Load four raw samples of any type, which are I and Q in turn, from each of two records."""
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        address, kind = _element(context, builder, signature, values), array.dtype
-        if kind.bitwidth <= 16:  # shifts part I and Q more quickly than shuffles do
-            words = ir.VectorType(_INT, LANES)
-            both = _load(builder, address, ir.VectorType(ir.IntType(2 * kind.bitwidth), LANES))
-            both, down = builder.zext(both, words), builder.ashr if kind.signed else builder.lshr
-            tops = (builder.shl(both, words([32 - k * kind.bitwidth] * LANES)) for k in (1, 2))
-            parts = [down(top, words([32 - kind.bitwidth] * LANES)) for top in tops]
-        else:
-            both = _load(builder, address, ir.VectorType(context.get_data_type(kind), ROW))
-            parts = [_shuffled(builder, both, range(first, ROW, 2)) for first in (0, 1)]
-        if isinstance(kind, types.Integer):
-            parts = [builder.sitofp(part, _FLOATS) for part in parts]
-        return _paired(builder, *parts)
+        kind = ir.VectorType(context.get_data_type(one.dtype), LANES)
+        a, b = (_load(builder, _element(context, builder, signature, v), kind) for v in (values, values[2:]))
+        return _as_floats(
+            builder, _shuffled(builder, a, [*range(0, ROW, 2), *range(1, ROW, 2)], b), one.dtype
+        )
 
-    return _COMPLEX(array, types.intp), build
+    return _COMPLEX(one, types.intp, one, types.intp), build
 
 
 @_instruction
@@ -169,12 +202,26 @@ def store(typing: Any, array: Any, index: Any, vector: Any) -> Any:
 
 
 @_instruction
+def store_row(typing: Any, array: Any, index: Any, vector: Any) -> Any:
+    """Store a complex vector in a float32 array, its Q after its I."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        _store(builder, _element(context, builder, signature, values), values[2])
+
+    return types.void(array, types.intp, _COMPLEX), build
+
+
+@_instruction
 def store_complex(typing: Any, array: Any, index: Any, to_q: Any, vector: Any) -> Any:
     """Store a complex vector in a float32 array, its Q `to_q` elements after its I."""
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        for part, beyond in zip(_parts(builder, values[3]), (None, values[2]), strict=True):
-            _store(builder, _element(context, builder, signature, values, beyond), part)
+        with builder.if_else(builder.icmp_signed("==", values[2], values[2].type(LANES))) as (row, apart):
+            with row:
+                _store(builder, _element(context, builder, signature, values), values[3])
+            with apart:
+                for part, beyond in zip(_parts(builder, values[3]), (None, values[2]), strict=True):
+                    _store(builder, _element(context, builder, signature, values, beyond), part)
 
     return types.void(array, types.intp, types.intp, _COMPLEX), build
 
@@ -184,9 +231,8 @@ def store_past_cache(typing: Any, array: Any, index: Any, vector: Any) -> Any:
     """Store a complex vector as an aligned row, without fetching its cache line first."""
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        for part, beyond in zip(_parts(builder, values[2]), (None, _INT(LANES)), strict=True):
-            stored = _store(builder, _element(context, builder, signature, values, beyond), part, 4 * LANES)
-            stored.set_metadata("nontemporal", builder.module.add_metadata([_INT(1)]))
+        stored = _store(builder, _element(context, builder, signature, values), values[2], 4 * ROW)
+        stored.set_metadata("nontemporal", builder.module.add_metadata([_INT(1)]))
 
     return types.void(array, types.intp, _COMPLEX), build
 
@@ -262,25 +308,27 @@ def times_j(typing: Any, vector: Any) -> Any:
     """Return a complex vector turned by 90°."""
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        real, imaginary = _parts(builder, values[0])
-        return _paired(builder, builder.fneg(imaginary), real)
+        signs = _PAIR([-1.0] * LANES + [1.0] * LANES)
+        return builder.fmul(_swapped(builder, values[0]), signs, flags=_FUSED)
 
     return _COMPLEX(_COMPLEX), build
 
 
 @_instruction
 def add_product(typing: Any, total: Any, first: Any, second: Any) -> Any:
-    """Return total + first·second of complex vectors, in four fused steps."""
+    """Return total + first·second of complex vectors, in fused steps."""
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        (real, imaginary), (a, b), (c, d) = (_parts(builder, value) for value in values)
-
-        def plus(total: Any, x: Any, y: Any) -> Any:
-            return builder.fadd(total, builder.fmul(x, y, flags=_FUSED), flags=_FUSED)
-
-        return _paired(builder, plus(plus(real, a, c), builder.fneg(b), d), plus(plus(imaginary, a, d), b, c))
+        one, other = _product(builder, values[1], values[2])
+        return builder.fadd(builder.fadd(values[0], one, flags=_FUSED), other, flags=_FUSED)
 
     return _COMPLEX(_COMPLEX, _COMPLEX, _COMPLEX), build
+
+
+@_instruction
+def squares(typing: Any, vector: Any) -> Any:
+    """Return the squares of a complex vector's I and of its Q."""
+    return _COMPLEX(_COMPLEX), lambda c, b, s, v: b.fmul(v[0], v[0], flags=_FUSED)
 
 
 @_instruction
@@ -302,8 +350,8 @@ def root(typing: Any, vector: Any) -> Any:
 
 @_instruction
 def magnitude(typing: Any, vector: Any) -> Any:
-    """Return |x| of a real vector."""
-    return _REAL(_REAL), lambda c, b, s, v: _call(b, "fabs", v[0])
+    """Return |x| of each float in a vector."""
+    return vector(vector), lambda c, b, s, v: _call(b, "fabs", v[0])
 
 
 @_instruction
@@ -315,7 +363,7 @@ def quotient(typing: Any, first: Any, second: Any) -> Any:
 @_instruction
 def if_greater(typing: Any, first: Any, second: Any, then: Any, otherwise: Any) -> Any:
     """Return `then` in the lanes in which `first` is greater than `second`, and `otherwise` in the others."""
-    return _REAL(*[_REAL] * 4), lambda c, b, s, v: b.select(b.fcmp_ordered(">", v[0], v[1]), v[2], v[3])
+    return first(*[first] * 4), lambda c, b, s, v: b.select(b.fcmp_ordered(">", v[0], v[1]), v[2], v[3])
 
 
 @_instruction
@@ -323,9 +371,8 @@ def halves(typing: Any, first: Any, second: Any) -> Any:
     """Return the lower halves of two complex vectors as one, and their upper halves as another."""
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        sources = list(zip(*(_parts(builder, value) for value in values), strict=True))
-        orders = ([*range(low, low + HALF), *range(LANES + low, LANES + low + HALF)] for low in (0, HALF))
-        both = [_paired(builder, *(_shuffled(builder, x, order, y) for x, y in sources)) for order in orders]
+        lower = [start + k for start in (0, ROW, LANES, ROW + LANES) for k in range(HALF)]
+        both = [_shuffled(builder, values[0], [low + k for k in lower], values[1]) for low in (0, HALF)]
         return context.make_tuple(builder, signature.return_type, both)
 
     return types.UniTuple(_COMPLEX, 2)(_COMPLEX, _COMPLEX), build
@@ -333,18 +380,20 @@ def halves(typing: Any, first: Any, second: Any) -> Any:
 
 @_instruction
 def spread(typing: Any, vector: Any) -> Any:
-    """Return four real vectors. In each half of the k-th, all lanes hold that half's k-th lane."""
+    """Return four complex vectors. In each half of the k-th, all lanes hold that half's k-th lane."""
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        each = [_shuffled(builder, values[0], [k] * HALF + [HALF + k] * HALF) for k in range(HALF)]
+        each = [
+            _shuffled(builder, values[0], [i // HALF * HALF + k for i in range(ROW)]) for k in range(HALF)
+        ]
         return context.make_tuple(builder, signature.return_type, each)
 
-    return types.UniTuple(_REAL, HALF)(_REAL), build
+    return types.UniTuple(_COMPLEX, HALF)(_COMPLEX), build
 
 
 def _over_lanes(builder: Any, vector: Any, join: Callable[[Any, Any], Any]) -> Any:
     for apart in (4, 2, 1):
-        vector = join(vector, _shuffled(builder, vector, (lane ^ apart for lane in range(LANES))))
+        vector = join(vector, _shuffled(builder, vector, [lane ^ apart for lane in range(LANES)]))
     return builder.extract_element(vector, _INT(0))
 
 
@@ -374,18 +423,12 @@ def _define(operation: Callable[[Any, Any], Any], name: str) -> None:
         return second if known else None
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        def apply(x: Any, y: Any, name: str = name) -> Any:
-            return getattr(builder, name)(x, y, flags=_FUSED)
-
-        if signature.return_type == _REAL:
-            return apply(*values)
-        c, d = _parts(builder, values[1])
-        a, b = (values[0], values[0]) if signature.args[0] == _REAL else _parts(builder, values[0])
-        if name != "fmul" or signature.args[0] == _REAL:
-            return _paired(builder, apply(a, c), apply(b, d))
-        return _paired(
-            builder, apply(apply(a, c), apply(b, d), "fsub"), apply(apply(a, d), apply(b, c), "fadd")
-        )
+        first, second = values
+        if signature.args[0] != signature.args[1]:
+            first = _paired(builder, first, first)
+        elif signature.return_type == _COMPLEX and name == "fmul":
+            return builder.fadd(*_product(builder, first, second), flags=_FUSED)
+        return getattr(builder, name)(first, second, flags=_FUSED)
 
     type_callable(operation)(lambda context: result)
     lower_builtin(operation, _Vector, _Vector)(build)

@@ -37,10 +37,10 @@ def beam_powers(
         for channel in range(len(places)):
             at = places[channel] + line * to.row
             weight = joined(broadcast(weights[channel].real), broadcast(-weights[channel].imag))
-            a = add_product(a, weight, load_complex(tile, at, to.q))
-            b = add_product(b, weight, load_complex(tile, at + to.row, to.q))
-            c = add_product(c, weight, load_complex(tile, at + 2 * to.row, to.q))
-            d = add_product(d, weight, load_complex(tile, at + 3 * to.row, to.q))
+            a = add_product(a, load_complex(tile, at, to.q), weight)
+            b = add_product(b, load_complex(tile, at + to.row, to.q), weight)
+            c = add_product(c, load_complex(tile, at + 2 * to.row, to.q), weight)
+            d = add_product(d, load_complex(tile, at + 3 * to.row, to.q), weight)
         store(powers, line * LANES, power(a))
         store(powers, (line + 1) * LANES, power(b))
         store(powers, (line + 2) * LANES, power(c))

@@ -8,16 +8,17 @@ from dsp.arrays import Array, Floats, Integers
 from dsp.kernels.covariance import Strides, add_covariance
 from dsp.kernels.jit import kernel
 from dsp.kernels.simd import (
-    LANES,
     ROW,
     broadcast,
     joined,
     load_complex,
+    load_row,
     parts,
     power,
     quotient,
     root,
     store_complex,
+    store_row,
 )
 
 _TINY = 1e-37  # single precision ends at 1.2e-38
@@ -38,7 +39,7 @@ def add_phase_steps(
                 i, q = parts(broadcast(unit) * load_complex(spectra, at, to.q))
                 step = joined(i, broadcast(0) - q) * load_complex(spectra, at + to.column, to.q)
                 turn = quotient(broadcast(1), root(power(step) + broadcast(_TINY))) * step
-                store_complex(total, line * ROW, LANES, load_complex(total, line * ROW, LANES) + turn)
+                store_row(total, line * ROW, load_row(total, line * ROW) + turn)
 
 
 @kernel
