@@ -1,4 +1,4 @@
-"""Speed and memory: python -m benchmarks.speed [peers] [scaling] [live]
+"""Speed and memory: python -m benchmarks.speed [peers] [scaling] [live] [starting]
 
 It takes some minutes, wants an idle machine, and writes up to 30 GB to a temporary folder.
 """
@@ -11,8 +11,9 @@ from pathlib import Path
 from benchmarks.live import hold
 from benchmarks.peers import compare
 from benchmarks.scaling import grow
+from benchmarks.starting import start
 
-PARTS = {"peers": compare, "scaling": grow, "live": hold}
+PARTS = {"peers": compare, "scaling": grow, "live": hold, "starting": start}
 
 
 def main() -> None:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from detectors.numerics import root_between
 from dsp.arrays import Complexes, Floats
 from dsp.checks import checked_number
 from dsp.errors import InputError
@@ -73,8 +74,6 @@ class _InvertedDistribution(Distribution):
         return GaussianDistribution(0, 1).survival(self._score(value))
 
     def threshold(self, probability: float) -> float:
-        from scipy.optimize import brentq
-
         wanted, rough = GaussianDistribution(0, 1).threshold(probability), self.gaussian()
 
         def excess(value: float) -> float:
@@ -84,7 +83,7 @@ class _InvertedDistribution(Distribution):
         step = rough.deviation * (-1 if excess(near) > 0 else 1)
         while excess(near + step) * step < 0:
             near, step = near + step, 2 * step
-        return float(brentq(excess, near, near + step, xtol=1e-13 * rough.deviation, maxiter=300))
+        return root_between(excess, near, near + step, 1e-13 * rough.deviation)
 
 
 @dataclass(frozen=True, eq=False)
@@ -162,7 +161,6 @@ def _log_survival(scales: Floats, shapes: Floats, value: float) -> float:
 
 def _saddle_point(scales: Floats, shapes: Floats, value: float) -> float | None:
     """Return where the integrand is least on the positive real axis; None if the sum cannot reach `value`."""
-    from scipy.optimize import brentq
 
     def slope(log_s: float) -> float:
         s = np.exp(log_s)
@@ -173,7 +171,7 @@ def _saddle_point(scales: Floats, shapes: Floats, value: float) -> float | None:
         bounds.append(2 * (shapes.sum() + 1) / -value)
     if not bounds or slope(np.log(min(bounds))) <= 0:
         return None
-    return float(np.exp(brentq(slope, np.log(0.01), np.log(min(bounds)), xtol=1e-9)))
+    return float(np.exp(root_between(slope, np.log(0.01), np.log(min(bounds)), 1e-9)))
 
 
 def _log1p(z: Complexes) -> Complexes:

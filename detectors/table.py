@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from detectors.detector import Detector
 from detectors.distributions import checked_probability
+from detectors.numerics import cubic_spline
 from dsp.arrays import Floats
 
 _FIRST_SPACING = 16.0  # ratio of pulse counts
@@ -79,6 +80,5 @@ class ThresholdTable:
 
 
 def _spline(nodes: dict[float, float], positions: ArrayLike) -> Floats:
-    from scipy.interpolate import CubicSpline
-
-    return np.asarray(CubicSpline(*zip(*sorted(nodes.items()), strict=True))(positions))
+    x, y = np.array(sorted(nodes.items())).T
+    return cubic_spline(x, y, positions)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -13,7 +14,7 @@ from dsp.cells import LookLags, RangeBins
 from dsp.columns import from_columns
 from dsp.compressed_pulse import CompressedPulse
 from dsp.fft import fast_length
-from dsp.kernels.column_fft import steps_of
+from dsp.kernels.column_fft import Steps, steps_of
 from dsp.kernels.compression import Filters, compress
 from dsp.kernels.simd import HALF, LANES, ROW, aligned_floats, padded
 from dsp.pulses import Acquisition, components, zero_level
@@ -103,7 +104,7 @@ class Compressor:
         self._filters = Filters(
             diagonals, matched.stream_channel, starts, low, high, matched.stride, matched.hop
         )
-        self._rooms = Spares(self._room)
+        self._rooms = Spares(partial(_room, self._steps))
 
     def compress(self, iq: Array, pulses: Integers, rows: Integers, columns: Array) -> None:
         """Compress `iq[pulses]` into the `rows` of aligned `columns`, (column, stream, row, 16).
@@ -124,8 +125,9 @@ class Compressor:
             self.compress(iq, first + rows, rows, columns)
             yield from_columns(columns[:, :, : len(rows)])[..., :width]
 
-    def _room(self) -> tuple[Array, Array]:
-        # The spare rows are the transform's, and keep the columns from evicting each other from the cache.
-        floats = ROW * (len(self._steps.place) + int(self._steps.radices.max()) + 1)
-        pairs = max(min(_TOGETHER_BYTES // (4 * floats), _MOST_PAIRS), 1)
-        return aligned_floats((2, floats)), aligned_floats((pairs, floats))
+
+def _room(steps: Steps) -> tuple[Array, Array]:
+    # The spare rows are the transform's, and keep the columns from evicting each other from the cache.
+    floats = ROW * (len(steps.place) + int(steps.radices.max()) + 1)
+    pairs = max(min(_TOGETHER_BYTES // (4 * floats), _MOST_PAIRS), 1)
+    return aligned_floats((2, floats)), aligned_floats((pairs, floats))

@@ -5,8 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.fft
-from scipy.ndimage import maximum_filter1d
+import scipy  # its parts load when first used
 
 from dsp.arrays import Booleans, Complexes, Floats
 from dsp.chirp import reference_pulse
@@ -110,7 +109,7 @@ def _stands_out(level: Floats, reach: int) -> Booleans:
     """Return the cells that are over the noise, and are no range sidelobe of an echo or of the leakage."""
     kept = level > _CELL_OVER_NOISE
     for lengths, under_db in _SIDELOBES_DB.items():
-        kept &= level > maximum_filter1d(level, 2 * lengths * reach + 1) * 10 ** (under_db / 10)
+        kept &= level > scipy.ndimage.maximum_filter1d(level, 2 * lengths * reach + 1) * 10 ** (under_db / 10)
     return kept
 
 

@@ -35,7 +35,7 @@ class Filters(NamedTuple):
     """A `MatchedFilter` as the loop takes it."""
 
     diagonals: Array
-    """(stream, row, 16) float32: each matrix's diagonals, from −3 up, in the order that `_filter` takes them"""
+    """(stream, row, 16) float32: each matrix's diagonals, from −3 up, in `_filter`'s order"""
     stream_channel: Integers
     starts: Integers
     """(segment,): the sample at which each starts"""

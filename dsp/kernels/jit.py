@@ -1,12 +1,15 @@
 """Compiling loops, and caching them for as long as their sources are the same."""
 
+import contextlib
 import hashlib
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
-from typing import TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
@@ -21,6 +24,15 @@ def _digest(folder: Path) -> str:
     return hashlib.sha256(b"\0".join(sources)).hexdigest()[:8]
 
 
+class _Cache(FunctionCache):
+    """Loads compiled code without importing all that numba could compile, which takes a third of a second."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        rtsys.initialize(target_context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(sig, target_context)
+
+
 def kernel(function: Function) -> Function:
     """Compile a loop that releases the GIL; cache it on disk if any cache folder is writable.
 
@@ -30,10 +42,10 @@ def kernel(function: Function) -> Function:
     """
     folders = (Path(function.__code__.co_filename).parent, Path(__file__).parent)
     function.__qualname__ += "_" + "".join(map(_digest, folders))
-    try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:  # numba found nowhere to write
-        return cast(Function, numba.njit(**_OPTIONS)(function))
+    compiled: Any = numba.njit(**_OPTIONS)(function)
+    with contextlib.suppress(RuntimeError):  # numba found nowhere to write
+        compiled._cache = _Cache(function)
+    return cast(Function, compiled)
 
 
 def inner(function: Function) -> Function:

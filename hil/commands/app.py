@@ -1,9 +1,12 @@
 """The `fixedbeam` command: its subcommands, its log and its exit status."""
 
+import atexit
 import contextlib
+import gc
 import io
 import logging
 import sys
+import threading
 from importlib import import_module
 from typing import Annotated, NoReturn
 
@@ -18,6 +21,7 @@ _COMMANDS = (
     "devices", "calibrate", "selftest", "design", "terrain",
 )  # fmt: skip
 _INTERRUPTED = 130
+_IMPORTING_S = 2.0
 _EXTRAS = {
     "sigmf": "exchange",
     "netCDF4": "exchange",
@@ -75,8 +79,22 @@ def _fail(message: str, status: int, arguments: list[str]) -> NoReturn:
     sys.exit(status)
 
 
+def _spare_libraries_from_collection() -> None:
+    """Make no search for garbage during the imports, nor as Python ends.
+
+    Searching the libraries' objects finds none, and takes a fifth of a short command's time.
+    """
+    gc.disable()
+    later = threading.Timer(_IMPORTING_S, gc.enable)
+    later.daemon = True
+    later.start()
+    atexit.register(gc.freeze)
+
+
 def main(arguments: list[str] | None = None) -> None:
     """Run a command and exit: 0 done, 1 the radio or the run failed, 2 wrong usage or input, 130 Ctrl-C."""
+    if arguments is None:
+        _spare_libraries_from_collection()
     with command_signals(ends_process=arguments is None):
         try:
             _run(sys.argv[1:] if arguments is None else arguments)
