@@ -1,27 +1,29 @@
-"""Compression and covariance, and whole reprocessing, against scipy, GNU Radio and the FFTs alone."""
+"""`reprocess`, file to file, against a scipy script, GNU Radio, and the whole job in plain numpy."""
 
 import subprocess
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
+import h5py
 import numpy as np
-import pyfftw
 from scipy.signal import fftconvolve
 
+from benchmarks.plain_numpy import plain_job
 from benchmarks.work import CHIRP, DWELL, SAMPLES, noise, seconds, settings, write_capture
 from dsp.arrays import Array
 from dsp.chirp import reference_pulse
-from dsp.covariance import unpacked
-from dsp.cpi import CpiIntegrator
+from fixedbeam import open_products
+from hil.config.load import Overlay
 from hil.processing.calibration import uncalibrated
 from hil.processing.chain import Chain
 from hil.processing.layout import Layout
 from hil.reprocessing import reprocess_to_file
 
-_ROUNDS = 7
-_DWELLS = 8
-_CAPTURE_DWELLS = 48
+_ROUNDS = 3
+# Channels times dwells, so that every turn takes some seconds and meets the machine's moods alike.
+_PEER_WORK, _PLAIN_WORK, _OUR_WORK = 48, 16, 192
+_KINDS = ("optimal", "doppler")
 _SYSTEM_PYTHON = "/usr/bin/python3"
 
 
@@ -35,13 +37,6 @@ def scipy_script(iq: Array, taps: Array, block: int) -> Array:
     return total
 
 
-def _ffts_alone(forward: pyfftw.FFTW, inverse: pyfftw.FFTW) -> float:
-    """Seconds for the forward and the inverse FFT of every record, with nothing read or written between."""
-    forward.input_array[:] = 0  # so that nothing overflows
-    plans = [forward.execute, inverse.execute] * (2 * DWELL * _DWELLS // len(forward.input_array))
-    return seconds(lambda: [execute() for execute in plans])
-
-
 def _gnuradio(folder: Path, iq: Array, taps: Array) -> Callable[[], float] | None:
     probe = [_SYSTEM_PYTHON, "-c", "import gnuradio.filter"]
     if not Path(_SYSTEM_PYTHON).exists() or subprocess.run(probe, capture_output=True).returncode:
@@ -51,59 +46,92 @@ def _gnuradio(folder: Path, iq: Array, taps: Array) -> Callable[[], float] | Non
         iq[:, channel].tofile(folder / f"channel{channel}.ci16")
     taps.tofile(folder / "taps.cf32")
     script = Path(__file__).with_name("gnuradio_flowgraph.py")
-    command = [_SYSTEM_PYTHON, script, folder, *map(str, (SAMPLES, DWELL, _DWELLS))]
-    return lambda: float(subprocess.run(command, capture_output=True, check=True).stdout)
+    command = [_SYSTEM_PYTHON, script, folder, *map(str, (SAMPLES, DWELL, _PEER_WORK // 2))]
+    return lambda: float(subprocess.run(command, capture_output=True, check=True).stdout) / _PEER_WORK
 
 
 def _require_same(name: str, theirs: Array, ours: Array) -> None:
-    if np.abs(theirs - ours).max() > 1e-3 * np.abs(ours).max():
-        raise SystemExit(f"{name} did not compute the same covariance.")
+    if not np.abs(theirs - ours).max() < 1e-3 * np.abs(ours).max():
+        raise SystemExit(f"{name} did not compute the same result.")
 
 
-def compare(folder: Path) -> None:
-    """Print each contender's best of some rounds, taken in turn so that all meet the same machine."""
-    config, acquisition = settings(2)
-    chain = Chain(
-        config, acquisition, uncalibrated(config, acquisition, {}, 0), Layout.of(config, acquisition, 0)
-    )
-    iq, integrators = noise(DWELL, 2), [CpiIntegrator(chain.plan) for _ in range(2)]
+def _read(capture: Path) -> None:
+    """Bring a capture into the page cache, so that the disk is not what is timed."""
+    room = bytearray(1 << 23)
+    with capture.open("rb", buffering=0) as file:
+        while file.readinto(room):
+            pass
+
+
+def _race(folder: Path, channels: int) -> None:
+    config, acquisition = settings(channels)
+    calibration, layout = uncalibrated(config, acquisition, {}, 0), Layout.of(config, acquisition, 0)
+    plan, iq = Chain(config, acquisition, calibration, layout).plan, noise(DWELL, channels)
     taps = reference_pulse(acquisition.waveform, "hamming")[::-1].conj().astype(np.complex64)
-    ours = unpacked(integrators[0].covariance(iq)[0]) * acquisition.full_scale**2
-    block = min((8, 32, 128, DWELL), key=lambda size: seconds(lambda: scipy_script(iq, taps, size)))
+    steering = (plan.looks.steering / np.sqrt(channels)).astype(np.complex64)
+    echoes = plan.compressor.echoes(iq)
+    ours = sum(np.einsum("par,pbr->rab", some, some.conj()) for some in echoes) * acquisition.full_scale**2
+    block = min((4, 8, 32, 128) * 5, key=lambda size: seconds(lambda: scipy_script(iq, taps, size)))
     _require_same("scipy", scipy_script(iq, taps, block), ours)
-    write_capture(folder / "capture.h5", 2, DWELL * _CAPTURE_DWELLS)
+    capture, out, plain_out = (folder / name for name in ("capture.h5", "products.h5", "plain.h5"))
+    write_capture(capture, channels, DWELL * _OUR_WORK // channels)
 
-    def dwells(integrator: CpiIntegrator, count: int) -> None:
-        for _ in range(count):
-            integrator.covariance(iq)
+    # Each gives the seconds for one dwell of one channel.
+    def script() -> float:
+        return (
+            seconds(lambda: [scipy_script(iq, taps, block) for _ in range(_PEER_WORK // channels)])
+            / _PEER_WORK
+        )
 
-    def on_two_threads() -> None:
-        with ThreadPoolExecutor(2) as pool:
-            list(pool.map(dwells, integrators, [_DWELLS // 2] * 2))
+    def plain(kind: str) -> float:
+        _read(capture)
+        dwells = _PLAIN_WORK // channels
+        return (
+            seconds(lambda: plain_job(capture, plain_out, taps, steering, dwells, DWELL, kind)) / _PLAIN_WORK
+        )
 
-    def reprocess() -> None:
-        reprocess_to_file([folder / "capture.h5"], folder / "products.h5")
+    def reprocess(kind: str, threads: int) -> float:
+        _read(capture)
+        overlay = Overlay(table={"detector": {"kind": kind}, "processing": {"threads": threads}})
+        return seconds(lambda: reprocess_to_file([capture], out, overlay)) / _OUR_WORK
 
-    a, b, compressor = fft.aligned(2, SAMPLES), fft.aligned(2, SAMPLES), integrators[0].compressor
-    single = fft.plan(a, b), fft.plan(b, a, inverse=True)
-    flowgraph = _gnuradio(folder, iq, taps)
-    contenders = {  # each gives the seconds for _DWELLS dwells
-        "scipy `fftconvolve` + `einsum`": lambda: seconds(lambda: scipy_script(iq, taps, block)) * _DWELLS,
-        **({"GNU Radio flowgraph, all cores": flowgraph} if flowgraph else {}),
-        "the two FFTs of a single pulse, again and again": lambda: _ffts_alone(*single),
-        "the two FFTs alone, one thread": lambda: _ffts_alone(compressor.forward, compressor.inverse),
-        "Fixedbeam, one thread": lambda: seconds(lambda: dwells(integrators[0], _DWELLS)),
-        "Fixedbeam, two threads": lambda: seconds(on_two_threads),
-        "`reprocess`, file to file, everything on": lambda: seconds(reprocess) * _DWELLS / _CAPTURE_DWELLS,
-    }
+    flowgraph = _gnuradio(folder, iq, taps) if channels == 2 else None
+    contenders = {"scipy `fftconvolve` + `einsum`": script}
+    contenders |= {"GNU Radio flowgraph, all cores": flowgraph} if flowgraph else {}
+    for kind in _KINDS:
+        contenders[f"the whole job in numpy, `{kind}`"] = partial(plain, kind)
+        contenders[f"`reprocess`, `{kind}`, one thread"] = partial(reprocess, kind, 1)
+        contenders[f"`reprocess`, `{kind}`, two threads"] = partial(reprocess, kind, 2)
+    reprocess(_KINDS[0], 2)  # compiles the loops
     rounds = np.array([[timed() for timed in contenders.values()] for _ in range(_ROUNDS)])
+
     if flowgraph:
         _require_same(
             "GNU Radio", np.fromfile(folder / "cross.cf32", np.complex64)[CHIRP - 1 :], ours[:, 0, 1]
         )
-    rates = 2 * SAMPLES * DWELL * _DWELLS / rounds.min(axis=0) / 1e6
-    print("| | MS/s | × scipy | × GNU Radio | of the FFT limit |\n|---|---|---|---|---|")
-    for name, rate in zip(contenders, rates, strict=True):
-        peer = f"{rate / rates[1]:.1f}" if flowgraph else ""
-        share = f"{rate / rates[-4]:.0%}" if "one thread" in name or "single" in name else ""
-        print(f"| {name} | {rate:.0f} | {rate / rates[0]:.1f} | {peer} | {share} |")
+    with open_products(out) as products, h5py.File(plain_out) as theirs:
+        _require_same("numpy", theirs["0/power_db"][:], products["power_db"][0].values)
+    print(f"{channels} channels, {len(steering)} looks:\n")
+    _print_table(list(contenders), rounds, peers=2 if flowgraph else 1)
+
+
+def _print_table(names: list[str], rounds: Array, peers: int) -> None:
+    """Print the medians of (round, contender) seconds. A ratio is taken within each round."""
+
+    def ratio(other: int, own: int) -> str:
+        low, median, high = np.quantile(rounds[:, other] / rounds[:, own], [0.25, 0.5, 0.75])
+        return f"{median:.2f} ± {(high - low) / 2:.2f}" if other != own else ""
+
+    headings = ["", "MS/s", *["× scipy", "× GNU Radio"][:peers], "× the row above"]
+    print(f"| {' | '.join(headings)} |\n{'|---' * len(headings)}|")
+    for own, name in enumerate(names):
+        rate = SAMPLES * DWELL / np.median(rounds[:, own]) / 1e6
+        ratios = [ratio(other, own) for other in (*range(peers), own - ("reprocess" in name))]
+        print(f"| {name} | {rate:.0f} | {' | '.join(ratios)} |")
+    print(flush=True)
+
+
+def compare(folder: Path) -> None:
+    """Print a table for 2 channels and one for 8. The contenders take turns, so that all meet one machine."""
+    for channels in (2, 8):
+        _race(folder, channels)

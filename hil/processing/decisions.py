@@ -9,7 +9,7 @@ import numpy as np
 from detectors import Detector, make_detector
 from detectors.custom import CustomDetector, Thresholds, custom_test
 from detectors.table import ThresholdTable
-from dsp.arrays import Booleans, Complexes, Floats
+from dsp.arrays import Booleans, Complexes, Floats, Integers
 from dsp.cpi import CpiPlan, Sums
 from dsp.dwell_covariance import effective_pulses_of, filtered_pulses, white_covariance
 from dsp.dwell_noise import Noise
@@ -17,6 +17,8 @@ from dsp.grouping import cross_power
 from hil.config.radar import DetectorSection
 from hil.config.root import Config
 from hil.processing.model import expected_correlation
+
+_ENTRIES_TOGETHER = 1 << 15  # of covariance matrices, which then stay in cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,29 +69,39 @@ class CorrelationStage:
         self._scale = 10 ** (-section.known_power_db / 10) if known else 1.0
         steering = plan.looks.steering
         self._turns = steering.conj()[:, :, None] * steering[:, None, :]
+        # A user's statistic may hold a cell against its neighbours.
+        self._bins_together = plan.bins if custom else max(_ENTRIES_TOGETHER // channels**2, 1)
 
     def correlate(self, sums: Sums, noise: Sequence[Noise]) -> Correlations:
         """Return the values of all cells, given each group's `noise`."""
-        plan, detector = self._plan, self._test[0] if self._test else None
+        plan, channels = self._plan, self._turns.shape[1]
         statistic, pulses, effective, power = np.full((4, len(self._turns), plan.bins), np.nan, np.float32)
+        with_first = np.empty((channels, plan.bins), complex)
         for group, own in enumerate(noise):
-            covariance = white_covariance(plan, sums, group, own, slice(None))
             members = np.flatnonzero(plan.looks.look_group == group)
             pulses[members] = left = filtered_pulses(plan, sums, group)
             counted = self._config.processing.effective_pulses
             effective[members] = effective_pulses_of(plan, sums, group, own) if counted else left
-            power[members] = cross_power(covariance, None if plan.weights is None else self._turns[members])
-            for look in members if self._test else ():
-                if detector and detector.kind == "coherence" and look != members[0]:
-                    statistic[look] = statistic[members[0]]  # it ignores the steering
-                elif detector and (detector.power == "estimated" or np.isfinite(own.power)):
-                    statistic[look] = detector.statistic(covariance * (self._turns[look] * self._scale))
-            if group == self._ahead:
-                size = np.sqrt(np.maximum(np.einsum("kaa->ak", covariance).real, 0))
-                with_first = covariance[:, :, 0].T * (
-                    1 / np.where(size * size[0] > 0, size * size[0], np.nan)
-                )
+            turns = None if plan.weights is None else self._turns[members]
+            for first in range(0, plan.bins, self._bins_together):
+                bins = slice(first, first + self._bins_together)
+                covariance = white_covariance(plan, sums, group, own, bins)
+                power[members, bins] = cross_power(covariance, turns)
+                statistic[members, bins] = self._statistics(covariance, members, own)
+                if group == self._ahead:
+                    size = np.sqrt(np.maximum(np.einsum("kaa->ak", covariance).real, 0))
+                    both = size * size[0]
+                    with_first[:, bins] = covariance[:, :, 0].T * (1 / np.where(both > 0, both, np.nan))
         return Correlations(statistic, pulses, effective, power, with_first)
+
+    def _statistics(self, covariance: Complexes, looks: Integers, noise: Noise) -> Floats | float:
+        """Return some cells' statistics in the `looks` of one group, (look, cell) or one row for all."""
+        detector = self._test[0] if self._test else None
+        if detector is None or not (detector.power == "estimated" or np.isfinite(noise.power)):
+            return np.nan
+        if detector.kind == "coherence":  # it ignores the steering
+            looks = looks[:1]
+        return np.array([detector.statistic(covariance * (self._turns[k] * self._scale)) for k in looks])
 
     def thresholds(self, pulses: Floats, noise: Sequence[Noise], decided: Booleans) -> Floats:
         """Return the thresholds of cells worth so many `pulses`, (look, range); NaN if not `decided`.
