@@ -67,7 +67,7 @@ def _decide(sums: list[Array], steering: Array, pulses: int, kind: str) -> dict[
 def plain_job(
     capture: Path, out: Path, taps: Array, steering: Array, dwells: int, length: int, kind: str
 ) -> None:
-    """Process a capture's first `dwells`, of so many pulses each. `steering` is (look, channel), of unit norm."""
+    """Process the first `dwells`, of `length` pulses each. `steering` is (look, channel), of unit norm."""
     with h5py.File(capture) as source, h5py.File(out, "w") as products:
         for dwell in range(dwells):
             sums: list[Array] = []

@@ -1,4 +1,4 @@
-"""The time that a command takes to start: a one-dwell `reprocess` against the first release, and the console."""
+"""The time to start: a one-dwell `reprocess` against the first release, and the console."""
 
 import os
 import pty

@@ -54,13 +54,11 @@ def datasets(path):
         return found | {f"detections/{name}": item[()] for name, item in file.get("detections", {}).items()}
 
 
-def assert_same_products(one, other, *, exactly=True):
-    """Another process may have timed its way to another FFT plan, which rounds differently."""
+def assert_same_products(one, other):
     one, other = datasets(one), datasets(other)
     assert one.keys() == other.keys()
-    for name in one if exactly else ("detected", "pulses", "time"):
+    for name in one:
         np.testing.assert_array_equal(one[name], other[name], err_msg=name)
-    np.testing.assert_allclose(one["statistic"], other["statistic"], atol=1e-4)
 
 
 def gaussian(random, *shape):

@@ -104,7 +104,7 @@ class ProcessingSection(Section):
     ground_file: FileName | None = None
     """A terrain.nc; cells where it expects ground echoes are flagged."""
     threads: int | None = Field(default=None, ge=1, le=256)
-    """Threads that compress pulses. Default: one per core, as far as 300 MB of buffers allow."""
+    """Threads that process the pulses. Default: one per core. The results do not depend on it."""
 
     @model_validator(mode="after")
     def _ranges_in_order(self) -> Self:

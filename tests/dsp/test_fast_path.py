@@ -90,15 +90,15 @@ def test_a_long_record_goes_through_in_segments(bandwidth, zero_range):
     np.testing.assert_allclose(cells, expected, atol=1e-3 * abs(expected).max())
 
 
-@pytest.mark.parametrize("order", [2, 3, 5])
-def test_the_filter_is_a_least_squares_fit_across_gaps_and_the_spectra_are_of_what_it_leaves(order):
+@pytest.mark.parametrize(("order", "pulses"), [(2, 61), (3, 61), (5, 61), (3, 80), (5, 80)])
+def test_the_filter_is_a_least_squares_fit_across_gaps_and_the_spectra_are_of_what_it_leaves(order, pulses):
     random = np.random.default_rng(2)
     fast, plan, bins, waveform = integrator(2, order=order, looks=(-20, 10))
-    index = np.sort([0, *random.choice(np.arange(1, 80), 60, replace=False)])
+    index = np.sort([0, *random.choice(np.arange(1, 80), pulses - 1, replace=False)])
     ground = 1000 * gaussian(random, 2, 700) * (1 + index / 500)[:, None, None]
-    iq = (gaussian(random, 61, 2, 700) + ground).astype(np.complex64)
+    iq = (gaussian(random, pulses, 2, 700) + ground).astype(np.complex64)
     sums = fast.sum(PulseBlock(iq, index + 800, index))
-    assert sums.pulses == 61 and order <= sums.removed.min() <= sums.removed.max() < 12
+    assert sums.pulses == pulses and order <= sums.removed.min() <= sums.removed.max() < 12
 
     cells = plainly_compressed(iq, waveform)[..., 7 + bins.first :][..., : bins.count]
     np.testing.assert_allclose(sums.energy[: bins.count], np.sum(abs(cells) ** 2, axis=(0, 1)), rtol=1e-3)

@@ -112,7 +112,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_products(tmp_path, campaig
             stack.enter_context(dask(tmp_path, *options))
             _, err = job.communicate(timeout=120)
     assert job.returncode == 0, err
-    assert_same_products(out, both, exactly=False)
+    assert_same_products(out, both)
 
 
 def test_a_scheduler_that_is_not_there_is_named(tmp_path, campaign, cli, monkeypatch):

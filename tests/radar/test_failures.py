@@ -44,7 +44,7 @@ def test_a_signal_closes_every_file_whole(tmp_path, cli, number):
     facts = cli("info", tmp_path / "capture.h5", "--json").json
     assert facts["closed"] and facts["pulses"] == json.loads(out)["pulses"]
     assert cli("reprocess", tmp_path / "capture.h5", "--out", tmp_path / "again.h5").status == 0
-    assert_same_products(tmp_path / "live.h5", tmp_path / "again.h5", exactly=False)
+    assert_same_products(tmp_path / "live.h5", tmp_path / "again.h5")
     assert "INFO Finished" in (tmp_path / "run.log").read_text()
 
 

@@ -1,0 +1,81 @@
+"""However threads share the work, and the file is stored, the products are those of the live run."""
+
+import shutil
+import threading
+
+import h5py
+import pytest
+
+from hil.config.load import Overlay
+from hil.reprocessing import reprocess_to_file
+from tests.support import assert_same_products, simulate
+
+
+@pytest.fixture(scope="module")
+def capture(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("threads")
+    settings = {"processing": {"pulses_per_cpi": 32}, "scene": {"seed": 3, "drop_probability": 0.01}}
+    simulate(folder, settings, dwells=40, record=True)
+    return folder / "capture.h5"
+
+
+def on(threads):
+    return Overlay(table={"processing": {"threads": threads}})
+
+
+@pytest.mark.parametrize(
+    ("threads", "memory"),
+    [(1, 1e9), (2, 1e9), (32, 1e9), (3, 1)],
+    ids=["one", "whole parts", "whole CPIs", "shared CPIs"],
+)
+def test_replay_equals_live(capture, tmp_path, monkeypatch, threads, memory):
+    monkeypatch.setattr("hil.processing.chain._CPIS_BYTES", int(memory))
+    reprocess_to_file(capture, tmp_path / "p.h5", on(threads))
+    assert_same_products(tmp_path / "p.h5", capture.with_name("live.h5"))
+
+
+def test_damage_is_reported_alike_by_any_number_of_threads(capture, tmp_path):
+    damaged = shutil.copy(capture, tmp_path / "damaged.h5")
+    with damaged.open("rb+") as file:
+        for tenths in (3, 7):
+            file.seek(damaged.stat().st_size * tenths // 10)
+            file.write(bytes(30_000))
+    one, three = (reprocess_to_file(damaged, tmp_path / f"{n}.h5", on(n))["warnings"] for n in (1, 3))
+    assert one == three and sum("damaged or cut off" in text for text in one) == 2
+    assert_same_products(tmp_path / "1.h5", tmp_path / "3.h5")
+
+
+def test_an_interruption_leaves_no_thread_at_work_and_the_rest_is_done_later(capture, tmp_path):
+    def interrupt(done, total):
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        reprocess_to_file(capture, tmp_path / "p.h5", on(2), progress=interrupt)
+    assert not [
+        thread for thread in threading.enumerate() if thread.name.startswith(("part", "cpi", "share"))
+    ]
+    assert reprocess_to_file(capture, tmp_path / "p.h5", on(2))["resumed_parts"] >= 1
+    assert_same_products(tmp_path / "p.h5", capture.with_name("live.h5"))
+
+
+@pytest.mark.parametrize(
+    "storage",
+    [
+        {"compression": "gzip", "compression_opts": 1},
+        {"chunks": None},
+        {"chunks": True},
+        {"fletcher32": True},
+    ],
+    ids=["gzip", "contiguous", "chunks across pulses", "fletcher32"],
+)
+def test_a_capture_that_another_program_repacked_gives_the_same(capture, tmp_path, storage):
+    with h5py.File(capture) as old, h5py.File(tmp_path / "repacked.h5", "w") as new:
+        new.attrs.update(old.attrs)
+        for name, item in old.items():
+            if name in ("iq", "pulse_index", "checksum"):
+                rows = {"chunks": (50, *item.shape[1:])}
+                new.create_dataset(name, data=item[:], **(rows | storage))
+            else:
+                old.copy(name, new)
+    reprocess_to_file(tmp_path / "repacked.h5", tmp_path / "p.h5")
+    assert_same_products(tmp_path / "p.h5", capture.with_name("live.h5"))
