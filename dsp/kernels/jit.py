@@ -24,7 +24,7 @@ def _digest(folder: Path) -> str:
     return hashlib.sha256(b"\0".join(sources)).hexdigest()[:8]
 
 
-class _Cache(FunctionCache):
+class _Cache(FunctionCache):  # type: ignore[misc]
     """Loads compiled code without importing all that numba could compile, which takes a third of a second."""
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:

@@ -2,6 +2,7 @@
 
 import os
 import pty
+import select
 import signal
 import subprocess
 import sys
@@ -133,6 +134,8 @@ def test_the_transmitter_is_off_after_a_signal(bench, way_out):
         while "radiating" not in bench.log.lines:
             assert process.poll() is None and time.monotonic() < end_s
             time.sleep(0.05)
+            if select.select([master], [], [], 0)[0]:  # a long compilation's progress bar would fill it
+                os.read(master, 65536)
         if way_out == "Ctrl-C":
             os.write(master, b"\x03")
         elif way_out == "SIGTERM":
