@@ -7,13 +7,25 @@ overlapping the next by half. The statistic is the standard normal score of the 
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from detectors.distributions import checked_probability
 from dsp.arrays import Array, Floats, Integers
 from dsp.kernels.jit import inner, kernel
-from dsp.kernels.simd import LANES, broadcast, if_greater, load, magnitude, quotient, store
+from dsp.kernels.simd import (
+    LANES,
+    ROW,
+    broadcast,
+    if_greater,
+    load,
+    magnitude,
+    prefetch,
+    quotient,
+    root,
+    store,
+)
 
 _DRAWS = 2000
 _MOST_ROUNDS = 8
@@ -129,7 +141,7 @@ def _best_windows(
     best: Array,
     excess: Array,
     count: Array,
-    rough: Array,
+    bounds: Array,
     chosen: Array,
 ) -> None:
     (bands, cells), none = power.shape, broadcast(-np.inf)
@@ -141,36 +153,52 @@ def _best_windows(
             over, n = over + (load(power, at) - load(lines, at)), n + load(lines, at)
             store(excess, (k + 1) * LANES, over)
             store(count, (k + 1) * LANES, n)
-        # The excess over its standard deviation picks each width's best window; only that gets a true score.
-        top, which = none, broadcast(0)
-        for window in range(len(windows)):
-            first, kind = windows[window, 0] * LANES, windows[window, 1]
-            stop = first + widths[kind] * LANES
-            over, n = load(excess, stop) - load(excess, first), load(count, stop) - load(count, first)
-            values = if_greater(n, broadcast(0), quotient(over, n) * magnitude(over), none)
-            if first == 0:  # of a width
-                top = none
-            top, which = (
-                if_greater(values, top, values, top),
-                if_greater(values, top, broadcast(window), which),
-            )
-            store(rough, kind * LANES, top)
+            prefetch(power, at + 2 * ROW)
+            prefetch(lines, at + 2 * ROW)
+        window = 0
+        for kind in range(len(widths)):  # the excess over its standard deviation picks the best of each width
+            top, which, pulses = none, broadcast(0), broadcast(1)
+            while window < len(windows) and windows[window, 1] == kind:
+                first = windows[window, 0] * LANES
+                stop = first + widths[kind] * LANES
+                over, n = load(excess, stop) - load(excess, first), load(count, stop) - load(count, first)
+                values = if_greater(n, broadcast(0), quotient(over, n) * magnitude(over), none)
+                which, pulses = (
+                    if_greater(values, top, broadcast(window), which),
+                    if_greater(values, top, n, pulses),
+                )
+                top, window = if_greater(values, top, values, top), window + 1
+            over = root(if_greater(top, broadcast(0), quotient(top, pulses), broadcast(0)))
+            bound = _score_bound(over, pulses * broadcast(independent[kind]))
+            store(bounds, kind * LANES, if_greater(top, none, bound, none))
             store(chosen, kind * LANES, which)
-        for i in range(LANES):
+        for i in range(LANES):  # a true score takes three logarithms, so only those that could win get one
             highest, best[low + i] = -np.inf, 0
-            for kind in range(len(widths) - 1, -1, -1):
-                if (
-                    rough[kind, i] == -np.inf
-                    or 0 < highest > np.sqrt(max(rough[kind, i], 0) * independent[kind]) + 1 / 3
-                ):
-                    continue
-                start = windows[int(chosen[kind, i]), 0]
+            while True:
+                kind = 0
+                for other in range(1, len(widths)):
+                    kind = other if bounds[other, i] >= bounds[kind, i] else kind
+                if not bounds[kind, i] > highest:
+                    break
+                start, bounds[kind, i] = windows[int(chosen[kind, i]), 0], -np.inf
                 n = count[start + widths[kind], i] - count[start, i]
                 ratio = 1 + np.float64(excess[start + widths[kind], i] - excess[start, i]) / n
                 value = _normal_score(ratio, n * independent[kind], noise_samples)
                 if value > highest:
                     highest, best[low + i] = value, int(chosen[kind, i])
             score[low + i] = highest if highest > -np.inf else np.nan
+
+
+@inner
+def _score_bound(over: Any, n: Any) -> Any:
+    """Return a little more than the `_normal_score` of the ratios 1 + `over`, which are 1 or more.
+
+    It puts the logarithm's Padé approximant (6x + 3x²) / (6 + 6x + x²), which is lower, in its place.
+    """
+    six = broadcast(6)
+    share = quotient(over + broadcast(3), six + over * (six + over))
+    capped = if_greater(share, broadcast(0), over * root((n + n) * share), broadcast(np.inf))
+    return capped * broadcast(1.001) + quotient(broadcast(0.34), root(n))
 
 
 @inner
@@ -183,6 +211,6 @@ def _normal_score(ratio: float, n: float, m: float) -> float:
     if abs(over) < 1e-4:
         return float(over * np.sqrt(n * m / (n + m)) + 1 / (3 * np.sqrt(n)))
     deviance = 2 * ((n + m) * np.log1p(n * over / (n + m)) - n * np.log1p(over))
-    root = np.sign(over) * np.sqrt(deviance)
+    signed = np.sign(over) * np.sqrt(deviance)
     slope = over * np.sqrt(n * m * (n + m)) / (n * (over + 1) + m)
-    return float(root + np.log(slope / root) / root)
+    return float(signed + np.log(slope / signed) / signed)

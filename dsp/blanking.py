@@ -1,5 +1,6 @@
 """Finding the pulses that are not fit to integrate: clipped, hit by interference, or not numbers."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -28,18 +29,22 @@ class PulseFlags:
     power: Floats
 
 
-def flag_pulses(iq: Array, samples: slice, full_scale: float) -> PulseFlags:
-    """Examine the `samples` of raw pulses.
+def flag_pulses(raw: Array | Sequence[Array], samples: slice, full_scale: float) -> PulseFlags:
+    """Examine the `samples` of raw pulses, which may come in several pieces.
 
     Interference is sought in the change from pulse to pulse, which a strong steady echo cannot hide, segment
     by segment and over the whole record.
     """
-    pulses, channels = iq.shape[:2]
+    pieces = [raw] if isinstance(raw, np.ndarray) else raw
+    iq, pulses, channels = pieces[0], sum(map(len, pieces)), pieces[0].shape[1]
     count = samples.stop - samples.start
     segments = max(1, count // _SEGMENT_SAMPLES)
     edges = 2 * (samples.start + np.arange(segments + 1) * count // segments)
     energy, change, peak = np.empty((3, channels, pulses, segments), np.float32)
-    measure_segments(components(iq), edges, np.float32(zero_level(iq.dtype)), energy, change, peak)
+    previous, done, zero = components(iq)[0], 0, np.float32(zero_level(iq.dtype))
+    for piece in map(components, pieces):
+        measure_segments(piece, previous, done, edges, zero, energy, change, peak)
+        previous, done = piece[-1], done + len(piece)
 
     totals = energy @ np.ones(segments)
     valid = np.isfinite(totals.sum(axis=0))

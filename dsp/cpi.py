@@ -4,6 +4,7 @@ A dwell is cut into coherent processing intervals (CPIs). Each is compressed, fi
 pulses and summed on its own, so CPIs can go to any thread, and memory does not grow with the dwell.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property, partial
 from typing import Self
@@ -172,20 +173,18 @@ class CpiIntegrator:
         self._usable = usable.reshape(len(usable), tiles.count, -1)[:, self._surveyed].astype(float)
         self._plain: Notch | None = None
 
-    def sum(self, block: PulseBlock, threads: int = 1) -> Sums:
-        """Return the sums of the pulses that one CPI has. They do not depend on the number of `threads`."""
+    def sum(self, pieces: Sequence[PulseBlock], threads: int = 1) -> Sums:
+        """Return the sums of one CPI. They depend neither on its `pieces` nor on the number of `threads`."""
         plan, tiles = self._plan, self._tiles
-        found = flag_pulses(block.iq, plan.matched.samples, plan.full_scale)
+        found = flag_pulses([piece.iq for piece in pieces], plan.matched.samples, plan.full_scale)
         unfit = found.invalid | found.interfered | found.clipped if plan.blanking else found.invalid
         pulses = np.flatnonzero(~unfit)
-        rows = (block.pulse_index - block.pulse_index[0])[pulses]
+        index = np.concatenate([piece.pulse_index for piece in pieces])
+        rows = (index - index[0])[pulses]
         present = np.zeros(plan.bands.lines, bool)
         present[rows] = True
         tiles.clear(np.flatnonzero(~present))
-        compress = plan.compressor.compress
-        in_shares(
-            lambda some: compress(block.iq, pulses[some], rows[some], tiles.columns), len(rows), threads
-        )
+        in_shares(lambda some: self._compress(pieces, pulses[some], rows[some]), len(rows), threads)
 
         unit = 1 / max(float(found.power.max()), 1e-30)
         notch, steps, pairs, carriers = self._surveyed_notch(present, unit, threads)
@@ -220,14 +219,22 @@ class CpiIntegrator:
             carriers=carriers,
             share=gains.share,
             coupling=gains.coupling.copy(),
-            level=found.power * len(block),
+            level=found.power * len(index),
             clipped=found.clipped_channels.sum(axis=0),
             cpis=1,
-            received=len(block),
+            received=len(index),
             invalid=int(found.invalid.sum()),
             pulses=len(pulses),
             neighbours=int(np.sum(present & np.roll(present, 1))),
         )
+
+    def _compress(self, pieces: Sequence[PulseBlock], pulses: Integers, rows: Integers) -> None:
+        """Compress some `pulses`, counted through all the `pieces`, into their `rows`."""
+        first = 0
+        for piece in pieces:
+            own = slice(*np.searchsorted(pulses, [first, first + len(piece)]))
+            self._plan.compressor.compress(piece.iq, pulses[own] - first, rows[own], self._tiles.columns)
+            first += len(piece)
 
     def _surveyed_notch(
         self, present: Booleans, unit: float, threads: int

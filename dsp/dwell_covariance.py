@@ -32,7 +32,7 @@ def effective_pulses_of(plan: CpiPlan, sums: Sums, group: int, noise: Noise) -> 
     """
     inner, channels = slice(plan.looks.margin, plan.looks.margin + plan.bins), len(noise.covariance)
     pulses, lines, bins = filtered_pulses(plan, sums, group), sums.lines[:, inner], np.arange(plan.bins)
-    edges = [np.argmax(lines > 0, axis=0), len(lines) - 1 - np.argmax(lines[::-1] > 0, axis=0)]
+    edges = [_first_band(lines), len(lines) - 1 - _first_band(lines[::-1])]
     one, other = (
         sums.spectra[0, :, inner][at, bins] / np.maximum(lines[at, bins], 1e-9, dtype=float) for at in edges
     )
@@ -46,3 +46,14 @@ def effective_pulses_of(plan: CpiPlan, sums: Sums, group: int, noise: Noise) -> 
         np.nan_to_num(noise.covariance),
         sums.adjacent,
     )
+
+
+def _first_band(lines: Floats) -> Integers:
+    """Return each bin's first band that has `lines`, or 0. A narrow notch ends the search early."""
+    first, empty = np.zeros(lines.shape[1], np.int64), np.ones(lines.shape[1], bool)
+    for band in lines:
+        empty &= band <= 0
+        if not empty.any():
+            break
+        first += empty
+    return first % len(lines)

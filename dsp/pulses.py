@@ -106,5 +106,6 @@ def as_complex(iq: Array, full_scale: float = 1.0) -> Complexes:
 
 
 def components(iq: Array) -> Array:
-    """Return raw pulses as real numbers, I and Q in turn, without a copy: (pulse, channel, 2·sample)."""
+    """Return raw pulses as contiguous real numbers, I and Q in turn: (pulse, channel, 2·sample)."""
+    iq = np.ascontiguousarray(iq)
     return iq.view(np.float32) if iq.ndim == 3 else iq.reshape(*iq.shape[:2], -1)

@@ -21,16 +21,24 @@ from dsp.kernels.simd import (
 
 @kernel
 def measure_segments(
-    raw: Array, edges: Array, zero_level: np.float32, energy: Array, change: Array, peak: Array
+    raw: Array,
+    previous: Array,
+    first: int,
+    edges: Array,
+    zero_level: np.float32,
+    energy: Array,
+    change: Array,
+    peak: Array,
 ) -> None:
     """Measure each segment's energy, that of its change since the pulse before, and its largest I or Q.
 
-    `raw` is (pulse, channel, 2·sample), and the results are (channel, pulse, segment).
+    `raw` is (pulse, channel, 2·sample), and `previous` the pulse before its first. The results are (channel,
+    pulse, segment), and are filled from the pulse `first` on.
     """
     offset = joined(broadcast(zero_level), broadcast(zero_level))
     for pulse in range(raw.shape[0]):
         for channel in range(raw.shape[1]):
-            now, before = raw[pulse, channel], raw[max(pulse - 1, 0), channel]
+            now, before = raw[pulse, channel], raw[pulse - 1, channel] if pulse else previous[channel]
             for segment in range(len(edges) - 1):
                 low, high = edges[segment], edges[segment + 1]
                 totals = differences = tops = zero()
@@ -47,6 +55,6 @@ def measure_segments(
                     value, step = np.float32(now[i]) - zero_level, np.float32(now[i]) - np.float32(before[i])
                     total, difference = total + value * value, difference + step * step
                     top = max(top, abs(value))
-                energy[channel, pulse, segment] = total
-                change[channel, pulse, segment] = difference
-                peak[channel, pulse, segment] = top
+                energy[channel, first + pulse, segment] = total
+                change[channel, first + pulse, segment] = difference
+                peak[channel, first + pulse, segment] = top

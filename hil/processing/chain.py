@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
@@ -87,10 +87,10 @@ class Chain:
         sidelobes = _range_sidelobes(config, acquisition, pulse, bins, calibration.zero_range, first)
         self._stage = DwellStage(config, acquisition, layout, self.plan, pulse, sidelobes, measured, custom)
 
-    def sum(self, block: PulseBlock, threads: int = 1) -> Sums:
+    def sum(self, pieces: Sequence[PulseBlock], threads: int = 1) -> Sums:
         """Return the sums of one CPI's pulses, which so many `threads` share."""
         with self._integrators.lent() as integrator:
-            return integrator.sum(block, threads)
+            return integrator.sum(pieces, threads)
 
     def finish(self, sums: Sums, dwell_index: int) -> Dwell:
         """Return the dwell that all its CPIs' sums make."""
@@ -120,7 +120,7 @@ class Chain:
         with ExitStack() as held:
             for _ in range(min(threads, self.most_cpis)):
                 integrator = held.enter_context(self._integrators.lent())
-                self.finish(integrator.sum(PulseBlock(iq, index, index)), 0)
+                self.finish(integrator.sum([PulseBlock(iq, index, index)]), 0)
 
 
 def _first_sample(config: Config, pulse: CompressedPulse, bins: RangeBins, zero_range: float) -> int:

@@ -12,7 +12,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from dsp.cpi import Sums
-from dsp.pulses import PulseBlock, joined
+from dsp.pulses import PulseBlock
 from dsp.sharing import InOrder
 from hil.processing.chain import Chain, Chains
 from recordings.events import Event, paused_pulses
@@ -161,9 +161,8 @@ def _sum(cpi: _Cpi, pieces: list[PulseBlock], threads: int) -> _Summed:
     """Sum a CPI, and let go of its `pieces`."""
     started, sums = time.perf_counter(), None
     if pieces:
-        block = joined(pieces)
+        sums = cpi.chain.sum(pieces, threads)
         pieces.clear()
-        sums = cpi.chain.sum(block, threads)
     return cpi, sums, (time.perf_counter() - started) * threads
 
 

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from benchmarks.echoes import Radar, Rain
-from detectors.doppler import DopplerBank
+from detectors.doppler import DopplerBank, _normal_score
 from tests.support import processed
 
 
@@ -84,3 +84,24 @@ def test_design_array_names_doppler_where_the_chosen_test_misses_rain(cli, tmp_p
     assert plan["prospects"][0]["pd"] < 0.01 and 'detector.kind = "doppler"' in plan["verdict"][0]
     plan = cli("design", "array", tmp_path / "radar.toml", "--set", "detector.kind=doppler", "--json").json
     assert plan["detector"] == "doppler" and plan["prospects"][0]["pd"] > 0.99
+
+
+@pytest.mark.parametrize(
+    ("bands", "lines", "noise_samples"), [(64, 4.0, 1e4), (16, 0.6, 50), (7, 300.0, 1e9)]
+)
+def test_no_width_that_would_have_won_is_passed_over(bands, lines, noise_samples):
+    bank, random = DopplerBank(bands), np.random.default_rng(bands)
+    expected = np.full((bands, 301), lines, np.float32)
+    expected[0], expected[1] = 0, lines / 3
+    power = random.standard_gamma(expected)
+    power[3:5, :100] *= 10 ** random.uniform(0, 4, 100)
+    power[:, 100:150] *= random.uniform(0.1, 2, 50)
+    over, n = bank.members @ (power - expected), bank.members @ expected
+    rough = np.where(n > 0, over * abs(over) / np.maximum(n, 1e-9), -np.inf)
+    plainly = np.full(301, -np.inf)
+    for kind in range(len(bank.widths)):
+        best = np.where(bank.windows[:, 1:] == kind, rough, -np.inf).argmax(axis=0), np.arange(301)
+        each = np.vectorize(_normal_score.py_func)(1 + over[best] / n[best], n[best], noise_samples)
+        plainly = np.maximum(plainly, each)
+    score, _ = bank.scores(power, expected, np.ones(len(bank.widths)), noise_samples)
+    np.testing.assert_allclose(score, plainly, rtol=2e-3, atol=2e-3)

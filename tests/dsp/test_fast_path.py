@@ -66,7 +66,7 @@ def test_covariance_is_that_of_a_plain_correlation(channels, sample_type, bandwi
     cells = plainly_compressed(samples, waveform)[..., 7 + (bins.first + np.arange(bins.count)) * bins.stride]
     expected = np.einsum("par,pbr->rab", cells, cells.conj())
     index = np.arange(37)
-    packed = fast.sum(PulseBlock(iq, index, index)).covariance[..., : bins.count]
+    packed = fast.sum([PulseBlock(iq, index, index)]).covariance[..., : bins.count]
     np.testing.assert_allclose(unpacked(packed[0]), expected, atol=2e-5 * abs(expected).max())
     assert bins.step_m <= C / (2 * bandwidth)
 
@@ -97,7 +97,7 @@ def test_the_filter_is_a_least_squares_fit_across_gaps_and_the_spectra_are_of_wh
     index = np.sort([0, *random.choice(np.arange(1, 80), pulses - 1, replace=False)])
     ground = 1000 * gaussian(random, 2, 700) * (1 + index / 500)[:, None, None]
     iq = (gaussian(random, pulses, 2, 700) + ground).astype(np.complex64)
-    sums = fast.sum(PulseBlock(iq, index + 800, index))
+    sums = fast.sum([PulseBlock(iq, index + 800, index)])
     assert sums.pulses == pulses and order <= sums.removed.min() <= sums.removed.max() < 12
 
     cells = plainly_compressed(iq, waveform)[..., 7 + bins.first :][..., : bins.count]
@@ -126,7 +126,7 @@ def test_each_look_of_a_long_baseline_pairs_its_own_bins():
     fast, plan, bins, waveform = integrator(2, positions=(0, baseline_m), looks=(-30, 0, 30))
     iq = gaussian(np.random.default_rng(3), 9, 2, 700)
     cells, at = plainly_compressed(iq, waveform), 7 + bins.first + np.arange(bins.count)
-    packed = fast.sum(PulseBlock(iq, np.arange(9), np.arange(9))).covariance[..., : bins.count]
+    packed = fast.sum([PulseBlock(iq, np.arange(9), np.arange(9))]).covariance[..., : bins.count]
     for look, earlier in enumerate((-5, 0, 5)):
         expected = (cells[:, 0, at] * cells[:, 1, at - earlier].conj()).sum(axis=0)
         np.testing.assert_allclose(
@@ -183,9 +183,16 @@ def test_a_record_of_any_length_is_compressed_as_by_a_plain_correlation(samples)
 
 
 @pytest.mark.parametrize("positions", [None, (0, 300.0, 410.0)])
-def test_threads_that_share_a_cpi_give_the_same_bits_as_one(positions):
+def test_threads_that_share_a_cpi_and_pieces_that_make_it_up_change_no_bit(positions):
     random = np.random.default_rng(7)
-    fast = integrator(3, order=2, positions=positions, looks=(-20, 0, 10))[0]
+    fast = CpiIntegrator(
+        replace(integrator(3, order=2, positions=positions, looks=(-20, 0, 10))[1], blanking=True)
+    )
     iq = gaussian(random, 77, 3, 700) + 30 * gaussian(random, 3, 700)
-    one, three = (fast.sum(PulseBlock(iq, np.arange(77), np.arange(77)), threads) for threads in (1, 3))
-    np.testing.assert_equal(vars(one), vars(three))
+    iq[[19, 21]] += 100 * gaussian(random, 2, 3, 700)
+    block = PulseBlock(iq, np.arange(77), np.arange(77))
+    one = fast.sum([block])
+    assert one.pulses < 77
+    np.testing.assert_equal(vars(fast.sum([block], 3)), vars(one))
+    scattered = replace(block, iq=np.asfortranarray(iq))
+    np.testing.assert_equal(vars(fast.sum([block[:1], block[1:20], scattered[20:]], 2)), vars(one))
