@@ -1,5 +1,6 @@
 """One run of the radar, from opening the radio to closing the files."""
 
+import gc
 import logging
 import threading
 import time
@@ -99,6 +100,9 @@ class Session:
         chain.warm_up()
 
     def __enter__(self) -> Self:
+        # A search of the libraries' objects for garbage stops every thread for longer than a radio can wait.
+        gc.freeze()
+        self._resources.callback(gc.unfreeze)
         self._thread.start()
         return self
 
