@@ -10,7 +10,7 @@ import numpy as np
 from scipy.signal import fftconvolve
 
 from benchmarks.plain_numpy import plain_job
-from benchmarks.work import CHIRP, DWELL, SAMPLES, noise, seconds, settings, write_capture
+from benchmarks.work import CHIRP, DWELL, SAMPLES, into_page_cache, noise, seconds, settings, write_capture
 from dsp.arrays import Array
 from dsp.chirp import reference_pulse
 from fixedbeam import open_products
@@ -55,14 +55,6 @@ def _require_same(name: str, theirs: Array, ours: Array) -> None:
         raise SystemExit(f"{name} did not compute the same result.")
 
 
-def _read(capture: Path) -> None:
-    """Bring a capture into the page cache, so that the disk is not what is timed."""
-    room = bytearray(1 << 23)
-    with capture.open("rb", buffering=0) as file:
-        while file.readinto(room):
-            pass
-
-
 def _race(folder: Path, channels: int) -> None:
     config, acquisition = settings(channels)
     calibration, layout = uncalibrated(config, acquisition, {}, 0), Layout.of(config, acquisition, 0)
@@ -84,14 +76,14 @@ def _race(folder: Path, channels: int) -> None:
         )
 
     def plain(kind: str) -> float:
-        _read(capture)
+        into_page_cache(capture)
         dwells = _PLAIN_WORK // channels
         return (
             seconds(lambda: plain_job(capture, plain_out, taps, steering, dwells, DWELL, kind)) / _PLAIN_WORK
         )
 
     def reprocess(kind: str, threads: int) -> float:
-        _read(capture)
+        into_page_cache(capture)
         overlay = Overlay(table={"detector": {"kind": kind}, "processing": {"threads": threads}})
         return seconds(lambda: reprocess_to_file([capture], out, overlay)) / _OUR_WORK
 

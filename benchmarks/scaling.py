@@ -1,38 +1,52 @@
 """Time and peak memory of `reprocess` as the capture, the dwell and the array grow."""
 
-import multiprocessing
-import re
-from concurrent.futures import ProcessPoolExecutor
+import subprocess
+import sys
 from pathlib import Path
 
-from benchmarks.work import DWELL, SAMPLES, seconds, write_capture
+import numpy as np
+
+from benchmarks.work import DWELL, SAMPLES, into_page_cache, seconds, write_capture
 from hil.reprocessing import reprocess_to_file
 
+_ROUNDS = 5
+_PEAK = """
+import re, sys
+from hil.cli import main
+try:
+    main()
+finally:
+    print(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
+"""
 
-def _measure(warm_up: Path, capture: Path) -> tuple[float, float]:
-    """Seconds, start-up aside, and megabytes at the peak; in a process of its own."""
-    out = capture.with_name("products.h5")
-    reprocess_to_file([warm_up], out)
-    taken = seconds(lambda: reprocess_to_file([capture], out))
-    peak = re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())
-    return taken, int(peak[1]) * 1024 / 1e6 if peak else float("nan")
+
+def _peak_mb(capture: Path, out: Path) -> float:
+    """Return the most resident memory that the command takes, with either detector."""
+    command = [sys.executable, "-c", _PEAK, "reprocess", capture, "--out", out, "--force", "--set"]
+    runs = (
+        subprocess.run([*command, f"detector.kind={kind}"], capture_output=True, check=True)
+        for kind in ("optimal", "doppler")
+    )
+    return max(int(run.stdout.split()[-1]) for run in runs) * 1024 / 1e6
+
+
+def _seconds(capture: Path, out: Path) -> float:
+    into_page_cache(capture)
+    return seconds(lambda: reprocess_to_file([capture], out))
 
 
 def grow(folder: Path) -> None:
-    """Print a row for each size."""
-    print(
-        "| channels | MS/s | 10 × the pulses take | peak MB | at 10 × the pulses | in one dwell |\n"
-        + "|---" * 6
-        + "|"
-    )
+    """Print a row for each number of channels."""
+    print("| channels | MS/s | 10 × the pulses take | peak MB | at 10 × the pulses | in one dwell |")
+    print("|---" * 6 + "|")
+    short, long, whole, out = (folder / f"{name}.h5" for name in ("short", "long", "whole", "products"))
     for channels in (2, 4, 8, 16):
-        pulses, results = 16 * DWELL // channels // 2, []
-        write_capture(folder / "warm.h5", channels, 256)
-        for count, dwell in ((pulses, DWELL), (10 * pulses, DWELL), (10 * pulses, 10 * pulses)):
-            write_capture(folder / "capture.h5", channels, count, dwell)
-            with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
-                results.append(process.submit(_measure, folder / "warm.h5", folder / "capture.h5").result())
-        (short_s, short_mb), (long_s, long_mb), (_, dwell_mb) = results
-        rate = 10 * pulses * channels * SAMPLES / long_s / 1e6
-        memory = " | ".join(f"{peak:.0f}" for peak in (short_mb, long_mb, dwell_mb))
-        print(f"| {channels} | {rate:.0f} | {long_s / short_s:.1f} × | {memory} |", flush=True)
+        pulses = 16 * DWELL // channels
+        write_capture(short, channels, pulses)
+        write_capture(long, channels, 10 * pulses)
+        write_capture(whole, channels, 10 * pulses, 10 * pulses)
+        rounds = np.array([[_seconds(each, out) for each in (short, long)] for _ in range(_ROUNDS)])
+        rate = 10 * pulses * channels * SAMPLES / np.median(rounds[:, 1]) / 1e6
+        growth = np.median(rounds[:, 1] / rounds[:, 0])
+        memory = " | ".join(f"{_peak_mb(each, out):.0f}" for each in (short, long, whole))
+        print(f"| {channels} | {rate:.0f} | {growth:.1f} × | {memory} |", flush=True)

@@ -51,6 +51,14 @@ def write_capture(path: Path, channels: int, pulses: int, dwell: int = DWELL) ->
         writer.close()
 
 
+def into_page_cache(capture: Path) -> None:
+    """Bring a capture into the page cache, so that the disk is not what is timed."""
+    room = bytearray(1 << 23)
+    with capture.open("rb", buffering=0) as file:
+        while file.readinto(room):
+            pass
+
+
 def seconds(work: Callable[[], object]) -> float:
     """Return the seconds that the work takes."""
     started = time.perf_counter()

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from drivers.soapy.pool import BlockPool
 from dsp.arrays import Array
 from dsp.pulses import PulseBlock
 
@@ -13,9 +14,11 @@ class PulseCutter:
     is left out. Each block holds up to `block_pulses` consecutive pulses.
     """
 
-    def __init__(self, origin: int, interval: int, window: int, block_pulses: int) -> None:
+    def __init__(
+        self, origin: int, interval: int, window: int, block_pulses: int, pool: BlockPool | None = None
+    ) -> None:
         self._origin, self._interval, self._window = origin, interval, window
-        self._block_pulses = block_pulses
+        self._block_pulses, self._pool = block_pulses, pool or BlockPool()
         self._iq: Array | None = None
         self._first = 0
         self._rows = 0
@@ -42,7 +45,7 @@ class PulseCutter:
         """Copy as many whole intervals as there are, or else part of one pulse."""
         channels, count, *parts = samples.shape
         if self._iq is None:
-            self._iq = np.empty((self._block_pulses, channels, self._window, *parts), samples.dtype)
+            self._iq = self._pool.empty((self._block_pulses, channels, self._window, *parts), samples.dtype)
         whole = 0 if self._filled else min(count // self._interval, self._block_pulses - self._rows)
         if whole:
             pulses = samples[:, : whole * self._interval].reshape(channels, whole, self._interval, *parts)

@@ -12,6 +12,7 @@ from drivers.soapy.burst_log import SENT, TX_OFF
 from drivers.soapy.cutter import PulseCutter
 from drivers.soapy.device import SIDE, Device
 from drivers.soapy.finder import PulseFinder
+from drivers.soapy.pool import BlockPool
 from drivers.soapy.preflight import require_true_stamps
 from drivers.soapy.reader import Reader
 from drivers.soapy.receiver import Joiner, ReceiveThread
@@ -26,6 +27,7 @@ log = logging.getLogger("fixedbeam")
 
 _BLOCK_S, _BLOCK_BYTES = 0.02, 8e6
 _QUEUE_S, _QUEUE_BYTES = 1.0, 96e6
+_POOL_S, _POOL_BYTES = 1.0, 400e6
 _SETTLE_DEADLINE_S = _CLOCK_DEADLINE_S = 3.0
 
 
@@ -43,10 +45,15 @@ class Stream:
         self._receivers: list[ReceiveThread] = []
         self._held: PulseBlock | None = None
         self._held_s = 0.0
+        self._sample_bytes = rig.rx_format.zeros(sum(map(len, rig.channels.streamed))).nbytes
+        self._block_samples = int(min(_BLOCK_S * rig.rate_hz, _BLOCK_BYTES / self._sample_bytes))
+        self._block_pulses = max(1, self._block_samples // plan.interval_samples)
+        self._finds_pulses = rig.outside or (bool(rig.tx_channels) and not rig.timed)
 
     def open(self, start_s: float, earlier_origin: int) -> None:
         """Start receiving `start_s` from now, a whole number of intervals after `earlier_origin`."""
         rig = self._rig
+        pools = [self._pool(len(channels)) for channels in rig.channels.streamed]
         receiving = [
             (device, self._set_up(device, RX, rig.rx_format.name, channels))
             for device, channels in zip(rig.devices, rig.channels.streamed, strict=True)
@@ -55,8 +62,8 @@ class Stream:
             self._open_transmitter()  # first, since some radios calibrate and reset their clock here
         with attempting("start receiving"):
             self._activate(receiving, start_s, earlier_origin)
-        for (device, stream), channels in zip(receiving, rig.channels.streamed, strict=True):
-            self._receivers.append(self._receiver(device, stream, len(channels), start_s))
+        for (device, stream), channels, pool in zip(receiving, rig.channels.streamed, pools, strict=True):
+            self._receivers.append(self._receiver(device, stream, len(channels), start_s, pool))
             self._receivers[-1].start()
         rows = [rig.channels.row(place) for place in rig.channels.antennas]
         self._joiner = Joiner(self._receivers, rows, self._lose)
@@ -105,24 +112,31 @@ class Stream:
                 code = device.handle.activateStream(stream)
             _require_started(device, RX, code)
 
-    def _receiver(self, device: Device, stream: Any, channels: int, start_s: float) -> ReceiveThread:
-        rig, plan = self._rig, self._plan
-        sample_bytes = rig.rx_format.zeros(sum(map(len, rig.channels.streamed))).nbytes
-        block_samples = int(min(_BLOCK_S * rig.rate_hz, _BLOCK_BYTES / sample_bytes))
-        block_pulses = max(1, block_samples // plan.interval_samples)
+    def _blocks_in(self, seconds: float, most_bytes: float) -> int:
+        """Return the blocks of each device that last so long, or that fill so many bytes over all devices."""
+        in_time = seconds * self._rig.rate_hz / self._plan.interval_samples
+        return int(
+            min(in_time, most_bytes / self._sample_bytes / self._plan.window_samples) / self._block_pulses
+        )
+
+    def _pool(self, channels: int) -> BlockPool:
+        size = self._block_pulses * self._plan.window_samples * self._rig.rx_format.zeros(channels).nbytes
+        return BlockPool(0 if self._finds_pulses else self._blocks_in(_POOL_S, _POOL_BYTES), size)
+
+    def _receiver(
+        self, device: Device, stream: Any, channels: int, start_s: float, pool: BlockPool
+    ) -> ReceiveThread:
+        rig, plan, block_pulses = self._rig, self._plan, self._block_pulses
         with attempting(f"ask {device.label} for its packet size"):
-            read_samples = max(block_samples, int(device.handle.getStreamMTU(stream)))
+            read_samples = max(self._block_samples, int(device.handle.getStreamMTU(stream)))
         reader = Reader(device, stream, rig.clock, rig.rx_format.zeros(2, channels, read_samples), start_s)
         cutter: PulseCutter | PulseFinder
-        if rig.outside or (self.transmitter and not rig.timed):
+        if self._finds_pulses:
             reference = rig.channels.row(rig.channels.reference)
             cutter = PulseFinder(plan, block_pulses, reference, rig.rx_format.full_scale, outside=rig.outside)
         else:
-            cutter = PulseCutter(self.origin, plan.interval_samples, plan.window_samples, block_pulses)
-        queue_pulses = min(
-            _QUEUE_S * rig.rate_hz / plan.interval_samples, _QUEUE_BYTES / sample_bytes / plan.window_samples
-        )
-        return ReceiveThread(device.label, reader, cutter, max(2, int(queue_pulses / block_pulses)))
+            cutter = PulseCutter(self.origin, plan.interval_samples, plan.window_samples, block_pulses, pool)
+        return ReceiveThread(device.label, reader, cutter, max(2, self._blocks_in(_QUEUE_S, _QUEUE_BYTES)))
 
     def take(self, deadline_s: float) -> PulseBlock | None:
         """Return the next pulses, or None if they were lost or the monotonic clock reached `deadline_s`."""

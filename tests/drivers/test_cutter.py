@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from drivers.soapy.binding import HAS_TIME, OVERFLOW
 from drivers.soapy.clock import SampleClock
 from drivers.soapy.cutter import PulseCutter
+from drivers.soapy.pool import BlockPool
 from drivers.soapy.reader import Reader
 
 seeded = settings(derandomize=True, deadline=None, max_examples=300)
@@ -117,3 +118,14 @@ def test_ticks_survive_the_round_trip_even_at_todays_date(rate_hz, time_s):
     clock, ticks = SampleClock(rate_hz), int(time_s * rate_hz)
     assert abs(clock.time_ns(ticks) - ticks * 10**9 / Fraction(rate_hz)) <= Fraction(1, 2)
     assert clock.ticks(clock.time_ns(ticks)) == ticks
+
+
+def test_a_pool_lends_a_buffer_again_only_when_no_view_of_it_is_left():
+    pool, kind = BlockPool(1, 96), np.dtype(np.int16)
+    first = pool.empty((4, 2, 3, 2), kind)
+    address, view = first.ctypes.data, first[1:3].reshape(2, -1).view(np.uint8)[0]
+    del first
+    assert not np.shares_memory(pool.empty((4, 2, 3, 2), kind), view)
+    del view
+    assert pool.empty((5, 2, 3, 2), kind).ctypes.data != address  # it does not fit
+    assert pool.empty((4, 2, 3, 2), kind).ctypes.data == address
