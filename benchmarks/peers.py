@@ -103,7 +103,7 @@ def _race(folder: Path, channels: int) -> None:
         )
     with open_products(out) as products, h5py.File(plain_out) as theirs:
         _require_same("numpy", theirs["0/power_db"][:], products["power_db"][0].values)
-    print(f"{channels} channels, {len(steering)} looks:\n")
+    print(f"{channels} channels, looks: {len(steering)}\n")
     _print_table(list(contenders), rounds, peers=2 if flowgraph else 1)
 
 
