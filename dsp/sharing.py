@@ -58,7 +58,11 @@ class InOrder(Generic[Thing]):
 
 
 def in_shares(work: Callable[[slice], object], count: int, threads: int) -> None:
-    """Call `work` on even shares of `count` items, each on a thread of its own, and wait for all."""
+    """Call `work` on even shares of `count` items, each on a thread of its own, and wait for all.
+
+    No share is empty, unless there are no items.
+    """
+    threads = max(min(threads, count), 1)
     shares = [slice(count * k // threads, count * (k + 1) // threads) for k in range(threads)]
     if threads == 1:
         work(shares[0])

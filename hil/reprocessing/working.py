@@ -29,7 +29,8 @@ def process_parts(
     """Process parts, and yield them in order as they are finished.
 
     Each thread takes whole parts, from reading to deciding, so that none waits for another. Where the parts
-    or the memory are too few for that, threads share them.
+    or the memory are too few for that, threads share them. So they do for a custom detector, which may keep
+    state: the calling thread then decides every dwell, in order.
     """
     if not parts:
         return
@@ -41,7 +42,7 @@ def process_parts(
             threads = threads or chain.threads
             at_once = min(threads, chain.most_cpis)
             del chain
-            if at_once == 1 or len(parts) < _FEWEST_PARTS * at_once:
+            if job.custom or at_once == 1 or len(parts) < _FEWEST_PARTS * at_once:
                 yield from (worker.process(part, threads, advance) for part in parts)
                 return
 

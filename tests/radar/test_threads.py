@@ -6,6 +6,7 @@ import threading
 import h5py
 import pytest
 
+from detectors.custom import CustomDetector
 from hil.config.load import Overlay
 from hil.reprocessing import reprocess_to_file
 from tests.support import assert_same_products, simulate
@@ -32,6 +33,25 @@ def test_replay_equals_live(capture, tmp_path, monkeypatch, threads, memory):
     monkeypatch.setattr("hil.processing.chain._CPIS_BYTES", int(memory))
     reprocess_to_file(capture, tmp_path / "p.h5", on(threads))
     assert_same_products(tmp_path / "p.h5", capture.with_name("live.h5"))
+
+
+def test_more_threads_than_tiles_share_a_cpi_of_a_large_prime_length(tmp_path, monkeypatch):
+    processing = {"pulses_per_dwell": 524, "pulses_per_cpi": 524, "min_range_m": 4000, "max_range_m": 4500}
+    simulate(tmp_path, {"processing": processing}, dwells=1, record=True)
+    monkeypatch.setattr("hil.processing.chain._CPIS_BYTES", 1)
+    reprocess_to_file(tmp_path / "capture.h5", tmp_path / "p.h5", on(4))
+    assert_same_products(tmp_path / "p.h5", tmp_path / "live.h5")
+
+
+def test_a_custom_detector_is_called_by_the_callers_thread_alone(capture, tmp_path):
+    callers = set()
+
+    def power(cells):
+        callers.add(threading.current_thread())
+        return cells[:, 0, 0].real
+
+    reprocess_to_file(capture, tmp_path / "p.h5", on(2), detector=CustomDetector(power, threshold=3.0))
+    assert callers == {threading.current_thread()}
 
 
 def test_damage_is_reported_alike_by_any_number_of_threads(capture, tmp_path):
