@@ -153,7 +153,7 @@ def measure(
                     waiting = joined([waiting, station.read()])
                 cpi, waiting = waiting.between(0, stop), waiting.between(stop, 2**62)
                 for how in ways:
-                    own = chains[how, "optimal"].sum(cpi)
+                    own = chains[how, "optimal"].sum([cpi])
                     if how in sums:
                         own += sums[how]
                     sums[how] = own
