@@ -20,7 +20,6 @@ from dsp.kernels.simd import (
     squares,
     store,
     store_complex,
-    store_row,
     zero,
 )
 
@@ -190,12 +189,12 @@ def subtract_fit(
             x, on = load_complex(fitted, (term * streams + stream) * 2 * to_q + at, to_q), term * length + p
             a, b = a - load_one(basis, on) * x, b - load_one(basis, on + 1) * x
             c, d = c - load_one(basis, on + 2) * x, d - load_one(basis, on + 3) * x
-        store_row(residual, place[p], scale * a)
+        store(residual, place[p], scale * a)
         if p + 1 < pulses:
-            store_row(residual, place[p + 1], scale * b)
+            store(residual, place[p + 1], scale * b)
         if p + 2 < pulses:
-            store_row(residual, place[p + 2], scale * c)
+            store(residual, place[p + 2], scale * c)
         if p + 3 < pulses:
-            store_row(residual, place[p + 3], scale * d)
+            store(residual, place[p + 3], scale * d)
     of_i, of_q = parts(energy)
     return of_i + of_q

@@ -18,8 +18,8 @@ from dsp.kernels.simd import (
     joined,
     load_one,
     load_row,
+    store,
     store_complex,
-    store_row,
     times_j,
     zero,
 )
@@ -96,8 +96,8 @@ def _step(column: Array, first: int, stop: int, radix: int, span: int, turns: Ar
     if radix == 2:  # it comes first, and so turns nothing
         for at in range(first, stop, 2 * ROW):
             a, b = load_row(column, at), load_row(column, at + ROW)
-            store_row(column, at, a + b)
-            store_row(column, at + ROW, a - b)
+            store(column, at, a + b)
+            store(column, at + ROW, a - b)
     elif radix == 4 and span == 1:
         for at in range(first, stop, 4 * ROW):
             a, b = load_row(column, at), load_row(column, at + ROW)
@@ -147,10 +147,10 @@ def _butterfly(a: Any, b: Any, c: Any, d: Any) -> Any:
 
 @inner
 def _put(column: Array, at: int, apart: int, rows: Any) -> None:
-    store_row(column, at, rows[0])
-    store_row(column, at + apart, rows[1])
-    store_row(column, at + 2 * apart, rows[2])
-    store_row(column, at + 3 * apart, rows[3])
+    store(column, at, rows[0])
+    store(column, at + apart, rows[1])
+    store(column, at + 2 * apart, rows[2])
+    store(column, at + 3 * apart, rows[3])
 
 
 @inner
@@ -173,8 +173,8 @@ def _odd(
     for i in range(1, half + 1):
         a = load_row(column, at + i * apart) * _turn(turns, i * turn)
         b = load_row(column, at + (radix - i) * apart) * _turn(turns, (radix - i) * turn)
-        store_row(column, room + (2 * i - 2) * ROW, a + b)
-        store_row(column, room + (2 * i - 1) * ROW, a - b)
+        store(column, room + (2 * i - 2) * ROW, a + b)
+        store(column, room + (2 * i - 1) * ROW, a - b)
         total = total + (a + b)
     store_complex(target, to, to_q, total)
     for k in range(1, half + 1):

@@ -24,8 +24,8 @@ from dsp.kernels.simd import (
     load_twice,
     prefetch,
     spread,
+    store,
     store_past_cache,
-    store_row,
     times_j,
     zero,
 )
@@ -106,12 +106,12 @@ def _convert(
     for row in range(len(order)):
         at = start + order[row] * HALF
         if low <= at <= high - HALF:
-            store_row(work, row * ROW, load_samples(one, 2 * at, other, 2 * at) - offset)
+            store(work, row * ROW, load_samples(one, 2 * at, other, 2 * at) - offset)
             continue
-        store_row(spare, 0, zero())
+        store(spare, 0, zero())
         for i in range(2 * max(at, low), 2 * min(at + HALF, high)):
             spare[i - 2 * at], spare[LANES + i - 2 * at] = one[i] - zero_level, other[i] - zero_level
-        store_row(work, row * ROW, load_samples(spare, 0, spare, LANES))
+        store(work, row * ROW, load_samples(spare, 0, spare, LANES))
 
 
 @inner
@@ -129,7 +129,7 @@ def _filter(work: Array, diagonals: Array, order: Integers, ahead: Array, to_nex
         by_i = by_i + load_twice(diagonals, i + 1) * c + load_twice(diagonals, i) * d
         by_q = load_twice(diagonals, q + 3) * a + load_twice(diagonals, q + 2) * b
         by_q = by_q + load_twice(diagonals, q + 1) * c + load_twice(diagonals, q) * d
-        store_row(column, row * ROW, by_i + times_j(by_q))
+        store(column, row * ROW, by_i + times_j(by_q))
 
 
 @inner

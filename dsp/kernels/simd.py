@@ -193,22 +193,12 @@ def load_samples(typing: Any, one: Any, index: Any, other: Any, other_index: Any
 
 @_instruction
 def store(typing: Any, array: Any, index: Any, vector: Any) -> Any:
-    """Store a vector in a float32 array."""
+    """Store a vector in a float32 array; a complex one as a row, its Q after its I."""
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> None:
         _store(builder, _element(context, builder, signature, values), values[2])
 
-    return types.void(array, types.intp, _REAL), build
-
-
-@_instruction
-def store_row(typing: Any, array: Any, index: Any, vector: Any) -> Any:
-    """Store a complex vector in a float32 array, its Q after its I."""
-
-    def build(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        _store(builder, _element(context, builder, signature, values), values[2])
-
-    return types.void(array, types.intp, _COMPLEX), build
+    return (types.void(array, types.intp, vector), build) if isinstance(vector, _Vector) else None
 
 
 @_instruction

@@ -17,8 +17,8 @@ from dsp.kernels.simd import (
     power,
     quotient,
     root,
+    store,
     store_complex,
-    store_row,
 )
 
 _TINY = 1e-37  # single precision ends at 1.2e-38
@@ -39,7 +39,7 @@ def add_phase_steps(
                 i, q = parts(broadcast(unit) * load_complex(spectra, at, to.q))
                 step = joined(i, broadcast(0) - q) * load_complex(spectra, at + to.column, to.q)
                 turn = quotient(broadcast(1), root(power(step) + broadcast(_TINY))) * step
-                store_row(total, line * ROW, load_row(total, line * ROW) + turn)
+                store(total, line * ROW, load_row(total, line * ROW) + turn)
 
 
 @kernel
