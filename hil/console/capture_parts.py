@@ -2,7 +2,6 @@
 
 import logging
 from collections.abc import Iterator, Sequence
-from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +12,7 @@ from hil.exchange.caveats import stored_warnings
 from hil.processing.chain import Chains
 from hil.processing.header import products_header
 from hil.processing.layout import Layout
-from hil.reprocessing.replaying import run_dwells
+from hil.reprocessing.replaying import LastCapture, run_dwells
 from hil.reprocessing.runs import Run, find_runs
 from recordings.captures.reader import Capture
 from recordings.events import Event
@@ -64,7 +63,7 @@ class CapturePart(Part):
         self.run_start_s, self.events = run.acquisition.utc_s(0), thinned(run.events)
         self.warnings = stored_warnings(run.events)
         self._damage: set[tuple[int, str]] = set()
-        self._capture: Capture | None = None
+        self._captures = LastCapture()
         self.closed = run.files[-1].closed
         found = []
         for file in run.files:
@@ -83,24 +82,16 @@ class CapturePart(Part):
 
     def read(self, slots: range) -> Iterator[tuple[int, Dwell]]:
         known, run = set(self._damage), self.run
-        found = run_dwells(run, self._reader.chains(run), slots, self._damage, opened=self._opened)
+        found = run_dwells(run, self._reader.chains(run), slots, self._damage, opened=self._captures.opened)
         yield from ((dwell.dwell_index, dwell) for dwell in found)
         for pulse, text in sorted(self._damage - known):
             log.warning("%s", text)
             data = {"level": "warning", "text": text}
             self.events = [*self.events, Event("log", pulse, run.acquisition.utc_s(pulse), data)]
 
-    def _opened(self, path: Path) -> AbstractContextManager[Capture]:
-        if self._capture is None or self._capture.path != path:
-            self.close()
-            self._capture = Capture(path)
-        return nullcontext(self._capture)
-
     def name(self, slot: int) -> str:
         files, pulse = self.run.files, slot * self.pulses_per_dwell
         return next((file for file in files if pulse < file.stop_pulse), files[-1]).path.name
 
     def close(self) -> None:
-        if self._capture is not None:
-            self._capture.close()
-        self._capture = None
+        self._captures.close()

@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 
 import numpy as np
@@ -11,11 +11,38 @@ import numpy as np
 from hil.processing.chain import Chains
 from hil.processing.pipeline import Item, Pipeline
 from hil.reprocessing.runs import Run
-from recordings.captures.reader import Capture
+from recordings.captures.reader import Capture, Damage
 from recordings.events import Event
 from recordings.products.format import Dwell
 
 Opener = Callable[[Path], AbstractContextManager[Capture]]
+
+
+class LastCapture:
+    """Keeps a capture open for as long as it is the one asked for."""
+
+    def __init__(self) -> None:
+        self._capture: Capture | None = None
+        self._listed_damage: list[Damage] = []
+
+    def opened(self, path: Path) -> AbstractContextManager[Capture]:
+        """Return the capture as an `Opener` does, but leave it open."""
+        if self._capture is None or self._capture.path != path:
+            self.close()
+            self._capture = Capture(path)
+            self._listed_damage = list(self._capture.damage)
+        return nullcontext(self._capture)
+
+    def forget_damage(self) -> None:
+        """Drop the damage that reading has found, as if the capture had just been opened."""
+        if self._capture is not None:
+            self._capture.damage = list(self._listed_damage)
+
+    def close(self) -> None:
+        """Close the capture, if one is open."""
+        if self._capture is not None:
+            self._capture.close()
+        self._capture = None
 
 
 def run_dwells(

@@ -2,18 +2,16 @@
 
 import threading
 from collections.abc import Callable, Generator, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 
 from dsp.sharing import InOrder, Spares
 from hil.processing.chain import Chains
 from hil.processing.pipeline import sharing_cores
 from hil.reprocessing.checkpoints import write_checkpoint
 from hil.reprocessing.parts import Job, Part
-from hil.reprocessing.replaying import run_dwells
-from recordings.captures.reader import Capture, Damage
+from hil.reprocessing.replaying import LastCapture, run_dwells
 from recordings.events import Event
 from recordings.products.format import Dwell
 
@@ -36,7 +34,7 @@ def process_parts(
         return
     stop = threading.Event()
     with ExitStack() as files, sharing_cores():
-        workers = Spares(lambda: files.enter_context(_Worker(job, stop)))
+        workers = Spares(lambda: _Worker(job, stop, files.enter_context(closing(LastCapture()))))
         with workers.lent() as worker:
             chain = worker.chains(parts[0].run).current()
             threads = threads or chain.threads
@@ -64,18 +62,9 @@ def process_parts(
 class _Worker:
     """Processes one part at a time, and keeps its chain and its capture for the next."""
 
-    def __init__(self, job: Job, stop: threading.Event) -> None:
-        self._job, self._stop = job, stop
+    def __init__(self, job: Job, stop: threading.Event, captures: LastCapture) -> None:
+        self._job, self._stop, self._captures = job, stop, captures
         self._chains: dict[int, Chains] = {}
-        self._capture: Capture | None = None
-        self._listed_damage: list[Damage] = []
-
-    def __enter__(self) -> "_Worker":
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        if self._capture:
-            self._capture.close()
 
     def chains(self, run: int) -> Chains:
         if run not in self._chains:
@@ -93,6 +82,7 @@ class _Worker:
         run = self._job.runs[part.run]
         length = run.configure().processing.pulses_per_dwell
         damage: set[tuple[int, str]] = set()
+        self._captures.forget_damage()  # what a part reports must not depend on the parts before it
 
         def contents() -> Iterator[Dwell | Event]:
             notes: dict[str, int] = {}
@@ -104,7 +94,7 @@ class _Worker:
                 damage,
                 threads=threads,
                 at_once=at_once,
-                opened=self._opened,
+                opened=self._captures.opened,
                 stop=self._stop,
             ):
                 yield replace(dwell, run=part.run)
@@ -116,13 +106,3 @@ class _Worker:
 
         write_checkpoint(self._job.path(part), contents())
         return part
-
-    @contextmanager
-    def _opened(self, path: Path) -> Iterator[Capture]:
-        if self._capture is None or self._capture.path != path:
-            self.__exit__()
-            self._capture = Capture(path)
-            self._listed_damage = list(self._capture.damage)
-        # What a part reports must not depend on which parts this worker had before.
-        self._capture.damage = list(self._listed_damage)
-        yield self._capture
