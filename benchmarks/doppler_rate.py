@@ -43,8 +43,7 @@ def scores(pulses: int, dwells: int, record: Array, random: np.random.Generator)
             gain = 10 ** ((dwell % _RUN_DWELLS + index / pulses) / _RUN_DWELLS / 20)
             iq = record[random.integers(len(record), size=len(index))]
             iq *= gain.astype(np.float32)[:, None]
-            own = chain.sum([PulseBlock(iq[:, None], index, index)])
-            sums = own if sums is None else sums.__iadd__(own)
+            sums = chain.sum([PulseBlock(iq[:, None], index, index)], onto=sums)
         if sums is not None:
             found.append(chain.finish(sums, dwell).statistic)
     return np.ravel(found)

@@ -8,12 +8,13 @@ import numpy as np
 
 from dsp.arrays import Array, Floats, Integers
 from dsp.carriers import faint_carriers
-from dsp.cpi import CpiPlan, Sums
+from dsp.cpi import CpiPlan
 from dsp.flags import CellFlag
 from dsp.floor import gamma_bound, lowest_level
 from dsp.jitter import WORST_JITTER, jitter_bound
 from dsp.look_spectra import DwellSpectra, Spectrum
 from dsp.sidelobes import RangeSidelobes
+from dsp.sums import Sums
 
 NEGLIGIBLE = 0.2
 """A background of fewer standard deviations than this does not move a test."""

@@ -14,11 +14,12 @@ from detectors.doppler import DopplerBank
 from detectors.leakage import transmitter_noise
 from dsp.arrays import Booleans, Floats, Integers
 from dsp.bands import independent_share
-from dsp.cpi import CpiPlan, Sums
+from dsp.cpi import CpiPlan
 from dsp.flags import CellFlag
 from dsp.look_spectra import DwellSpectra, Spectrum
 from dsp.moments import spectral_moments
 from dsp.sidelobes import RangeSidelobes
+from dsp.sums import Sums
 
 _SURE_OF_SIDELOBES = 4.0  # times their own margin, an exponential variable passes it once in 10⁴
 _NOTCH_OVER_REMOVED = 2.5  # the notch includes bands of which the filter took only two fifths

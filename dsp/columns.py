@@ -2,10 +2,8 @@
 
 import numpy as np
 
-from dsp.arrays import Array, Complexes, Floats
-from dsp.cells import LookLags
-from dsp.kernels.covariance import Strides, add_covariance
-from dsp.kernels.simd import LANES, ROW, padded
+from dsp.arrays import Array, Complexes
+from dsp.kernels.simd import LANES, padded
 
 
 def as_columns(echoes: Array) -> Array:
@@ -23,19 +21,3 @@ def from_columns(columns: Array) -> Complexes:
     cells = np.empty((*values.shape[:3], LANES), np.complex64)
     cells.real, cells.imag = values[..., :LANES], values[..., LANES:]
     return cells.reshape(*cells.shape[:2], -1)
-
-
-def add_column_covariance(columns: Array, packed: Floats) -> None:
-    """Add the streams' products over all rows to `packed`, as `add_covariance` does for one group."""
-    (_, streams, rows, _), looks = columns.shape, LookLags.unshifted(columns.shape[1])
-    to = Strides(rows * ROW, streams * rows * ROW, ROW, LANES)
-    add_covariance(
-        columns.reshape(-1, rows, ROW),
-        rows,
-        to,
-        looks.group_stream,
-        looks.group_start,
-        packed,
-        0,
-        packed.shape[3],
-    )

@@ -20,7 +20,7 @@ from dsp.kernels.simd import HALF, LANES, ROW, aligned_floats, padded
 from dsp.pulses import Acquisition, components, zero_level
 from dsp.sharing import Spares
 
-_SHORTEST = 16 * LANES  # from here on, every fast length is a whole number of rows
+_SHORTEST = 64 * HALF  # from here on, every fast length is a multiple of 16 rows
 _SEGMENT_SAMPLES = 4096
 _GUARD_SAMPLES = 16  # for the ringing of a filter that is shifted by part of a sample
 _TOGETHER_BYTES, _MOST_PAIRS = 200_000, 4  # of compressed pulses, which go to their columns together
@@ -96,7 +96,7 @@ class Compressor:
         self._steps = steps_of(length // HALF)
         response = np.fft.ifft(matched.spectra.astype(complex), norm="forward")
         taps = (np.arange(0, length, HALF)[:, None] + np.arange(LANES) - (HALF - 1)) % length
-        phases = np.fft.fft(response[:, taps], axis=1, norm="forward")[:, -self._steps.order]
+        phases = np.fft.fft(response[:, taps], axis=1, norm="forward")[:, self._steps.order]
         diagonals = aligned_floats((*phases.shape[:2], ROW))
         diagonals[..., :LANES], diagonals[..., LANES:] = phases.real, phases.imag
         starts = matched.origin + np.arange(0, matched.width, matched.hop) * matched.stride
@@ -113,7 +113,7 @@ class Compressor:
         """
         zero = np.float32(zero_level(iq.dtype))
         with self._rooms.lent() as room:
-            compress(components(iq), zero, pulses, rows, self._filters, self._steps, columns, *room)
+            compress(components(iq), zero, pulses, rows, self._filters, self._steps, columns, room)
 
     def echoes(self, iq: Array) -> Iterator[Complexes]:
         """Yield raw pulses compressed, some at a time, as (pulse, stream, bin)."""
@@ -126,8 +126,8 @@ class Compressor:
             yield from_columns(columns[:, :, : len(rows)])[..., :width]
 
 
-def _room(steps: Steps) -> tuple[Array, Array]:
+def _room(steps: Steps) -> Array:
     # The spare rows are the transform's, and keep the columns from evicting each other from the cache.
     floats = ROW * (len(steps.place) + int(steps.radices.max()) + 1)
     pairs = max(min(_TOGETHER_BYTES // (4 * floats), _MOST_PAIRS), 1)
-    return aligned_floats((2, floats)), aligned_floats((pairs, floats))
+    return aligned_floats((pairs, floats))

@@ -1,10 +1,21 @@
-"""Reading the packed covariance sums that `add_covariance` makes."""
+"""Covariance sums, packed as `add_covariance` makes them."""
 
 from functools import cache
 
 import numpy as np
 
-from dsp.arrays import Complexes, Floats, Integers
+from dsp.arrays import Array, Complexes, Floats, Integers
+from dsp.cells import LookLags
+from dsp.kernels.covariance import Strides, add_covariance
+
+
+def add_echo_covariance(echoes: Array, packed: Floats) -> None:
+    """Add the products of (pulse, channel, bin) over all pulses to `packed`, which has one group."""
+    (pulses, channels, bins), width = echoes.shape, packed.shape[3]
+    cells, looks = np.zeros((pulses, channels, 2, width), np.float32), LookLags.unshifted(channels)
+    cells[..., 0, :bins], cells[..., 1, :bins] = echoes.real, echoes.imag
+    to = Strides(2 * width, 2 * width * channels, width)
+    add_covariance(cells, pulses, to, looks.group_stream, looks.group_start, packed, 0, width)
 
 
 @cache

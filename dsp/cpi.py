@@ -5,13 +5,12 @@ pulses and summed on its own, so CPIs can go to any thread, and memory does not 
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Self
 
 import numpy as np
 
-from dsp.arrays import Array, Booleans, Complexes, Floats, Integers
+from dsp.arrays import Booleans, Complexes, Floats, Integers
 from dsp.bands import DopplerBands, NoiseGains
 from dsp.beams import nulling_weights
 from dsp.blanking import flag_pulses
@@ -19,10 +18,11 @@ from dsp.carriers import MOST_CARRIERS, STEP_BINS, clearest_carrier
 from dsp.cells import STRIP_BINS, LookLags
 from dsp.clutter import ClutterFilter
 from dsp.compression import Compressor, MatchedFilter
-from dsp.covariance import beam_power
 from dsp.floor import may_hold_emitter, noise_floor
+from dsp.kernels.survey import Blocks, add_blocks
 from dsp.pulses import PulseBlock
 from dsp.sharing import in_shares
+from dsp.sums import Sums
 from dsp.tiles import Notch, Tiles, tile_bins
 
 _SURVEYED_STRIPS = 32
@@ -82,77 +82,6 @@ class CpiPlan:
         return np.asarray(self.matched.whole[np.arange(at.shape[1])[:, None], at].all(axis=1))
 
 
-@dataclass(eq=False)
-class Sums:
-    """Everything that is kept of some CPIs. Powers are in units of full scale.
-
-    The last axis of most is the range bin, or the bin of a stream, and runs on to a multiple of 8.
-    """
-
-    covariance: Floats
-    """(group, channel, channel, range), packed as `add_covariance` says, after the clutter filter"""
-    clutter: Floats
-    """the same of what the filter removed"""
-    products: Floats
-    """(group, range), as `add_power_products` gives them"""
-    beams: Array
-    """(look, band + 1, range), as `store_bands` gives them; no looks on a long baseline"""
-    spectra: Array
-    """(1, band + 1, bin), summed over the channels; on a long baseline, one for each stream"""
-    lines: Array
-    """(band, bin): the noise that a spectrum would hold if that of a pulse were 1; zero inside the notch"""
-    energy: Floats
-    """(bin,): before the filter, summed over the channels"""
-    removed: Floats
-    """(bin,): terms that the filter removed"""
-    squares: Floats
-    """(bin,): `NoiseGains.squares`"""
-    blocks: Floats
-    """(strip, group, floor band, channel, channel): windowed covariance of the surveyed strips"""
-    block_gains: Floats
-    """(strip, group, floor band): what noise of power 1 would give in them"""
-    beam_blocks: Floats
-    """(look, strip, floor band): the beams' power in them"""
-    block_samples: float
-    """independent samples in a whole block"""
-    steps: Complexes
-    """(band,): `Tiles.phase_steps`, each times its independent pairs"""
-    step_pairs: float
-    carriers: Complexes
-    """(channel, channel): covariance of the carriers that were notched"""
-    share: float
-    coupling: Floats
-    """these two as in `NoiseGains`"""
-    level: Floats
-    """(channel,): raw power, summed over the pulses received"""
-    clipped: Integers
-    """(channel,): pulses"""
-    cpis: int
-    received: int
-    invalid: int
-    pulses: int
-    """those integrated"""
-    neighbours: int
-    """those whose next pulse was integrated too"""
-
-    @property
-    def resolution(self) -> float:
-        """The Doppler lines that a tone fills: 1, or more if CPIs are cut short."""
-        return self.cpis * self.adjacent / self.share if self.neighbours else 1.0
-
-    @property
-    def adjacent(self) -> float:
-        """The share of the pulses whose neighbour was integrated too."""
-        return self.neighbours / max(self.pulses, 1)
-
-    def __iadd__(self, other: Self) -> Self:
-        for field in fields(self):
-            total = getattr(self, field.name)
-            total += getattr(other, field.name)
-            setattr(self, field.name, total)
-        return self
-
-
 class CpiIntegrator:
     """Sums CPIs. It owns its buffers, so each thread needs its own.
 
@@ -164,91 +93,90 @@ class CpiIntegrator:
         self._plan = plan
         self._tiles = tiles = Tiles(len(plan.matched.spectra), plan.matched.width, plan.looks, plan.bands)
         self._surveyed = plan.surveyed_tiles
-        self._others = np.delete(np.arange(tiles.count), self._surveyed)
+        self._numbers = np.append(self._surveyed, np.delete(np.arange(tiles.count), self._surveyed))
         self._survey, self._strips = (
             tiles.spectra_buffer(len(self._surveyed)),
             tiles.whole_strips(self._surveyed),
         )
         usable = np.pad(plan.usable, ((0, 0), (0, tiles.count * tiles.own - plan.bins)))
         self._usable = usable.reshape(len(usable), tiles.count, -1)[:, self._surveyed].astype(float)
+        self._bins = self._surveyed[:, None] * tiles.own + np.arange(tiles.own) + plan.looks.margin
+        groups, channels = plan.looks.group_stream.shape
+        shape = (self._bins.size // STRIP_BINS, groups, len(plan.bands.floor_edges) - 1)
+        self._blocks = Blocks(np.empty((*shape, channels, channels)), np.empty(shape))
+        self._plain_weights = np.array(
+            np.zeros((0, channels)) if plan.weights is None else plan.weights, "c8"
+        )
         self._plain: Notch | None = None
 
-    def sum(self, pieces: Sequence[PulseBlock], threads: int = 1) -> Sums:
-        """Return the sums of one CPI. They depend neither on its `pieces` nor on the number of `threads`."""
-        plan, tiles = self._plan, self._tiles
+    def sum(self, pieces: Sequence[PulseBlock], threads: int = 1, onto: Sums | None = None) -> Sums:
+        """Return the sums of one CPI. They depend neither on its `pieces` nor on the number of `threads`.
+
+        Adding them `onto` others gives the same as `+=`, in less time.
+        """
+        plan, tiles, sums = self._plan, self._tiles, onto or self._no_sums()
         found = flag_pulses([piece.iq for piece in pieces], plan.matched.samples, plan.full_scale)
-        unfit = found.invalid | found.interfered | found.clipped if plan.blanking else found.invalid
-        pulses = np.flatnonzero(~unfit)
+        pulses = (~(found.unfit if plan.blanking else found.invalid)).nonzero()[0]
         index = np.concatenate([piece.pulse_index for piece in pieces])
         rows = (index - index[0])[pulses]
         present = np.zeros(plan.bands.lines, bool)
         present[rows] = True
-        tiles.clear(np.flatnonzero(~present))
+        neighbours = len(rows)
+        if len(rows) < len(present):
+            tiles.clear(np.flatnonzero(~present))
+            neighbours = int(np.sum(present & np.roll(present, 1)))
         in_shares(lambda some: self._compress(pieces, pulses[some], rows[some]), len(rows), threads)
 
-        unit = 1 / max(float(found.power.max()), 1e-30)
-        notch, steps, pairs, carriers = self._surveyed_notch(present, unit, threads)
-        gains, removed = notch.gains, tiles.removed
-        blocks, block_gains = tiles.floor_blocks(self._survey, self._surveyed, notch, self._usable)
-        samples = gains.windowed_pulses / blocks.shape[2] * STRIP_BINS / plan.bins_per_independent
-        weights = self._weights(blocks, block_gains, samples)
-        summed = tiles.new_sums(len(weights))
+        unit = 1 / max(*found.power.tolist(), 1e-30)
+        notch = self._surveyed_notch(present, unit, threads, sums)
+        weights = self._floor_weights(notch, sums)
 
         def add(some: slice) -> None:
-            tiles.add(self._surveyed[some], notch, weights, unit, summed, self._survey[some])
+            tiles.add(self._numbers[some], notch, weights, unit, sums.of_tiles, self._survey[some])
 
-        in_shares(add, len(self._surveyed), threads)
-        in_shares(
-            lambda some: tiles.add(self._others[some], notch, weights, unit, summed),
-            len(self._others),
-            threads,
-        )
-        summed.products[:] /= unit**2
+        in_shares(add, tiles.count, threads)
+        sums.share += notch.gains.share
+        sums.coupling += notch.gains.coupling
+        sums.level += found.power * len(index)
+        sums.clipped += found.clipped_channels.sum(axis=0)
+        sums.cpis += 1
+        sums.received += len(index)
+        sums.invalid += int(np.count_nonzero(found.invalid))
+        sums.pulses += len(pulses)
+        sums.neighbours += neighbours
+        return sums
+
+    def _no_sums(self) -> Sums:
+        bands, (looks, channels) = self._plan.bands, self._plain_weights.shape
         return Sums(
-            **summed._asdict(),
-            clutter=removed.clutter,
-            energy=removed.energy.astype(float),
-            removed=removed.orders.astype(float),
-            squares=gains.squares[removed.orders],
-            blocks=blocks,
-            block_gains=block_gains,
-            beam_blocks=self._beam_blocks(blocks, weights),
-            block_samples=samples,
-            steps=steps.reshape(plan.bands.count, -1).sum(axis=1) * pairs,
-            step_pairs=pairs * plan.bands.width,
-            carriers=carriers,
-            share=gains.share,
-            coupling=gains.coupling.copy(),
-            level=found.power * len(index),
-            clipped=found.clipped_channels.sum(axis=0),
-            cpis=1,
-            received=len(index),
-            invalid=int(found.invalid.sum()),
-            pulses=len(pulses),
-            neighbours=int(np.sum(present & np.roll(present, 1))),
+            **self._tiles.new_sums(looks)._asdict(),
+            blocks=np.zeros(self._blocks.covariance.shape),
+            block_gains=np.zeros(self._blocks.gains.shape),
+            beam_blocks=np.zeros((looks, *self._blocks.gains.shape[::2])),
+            steps=np.zeros(bands.count, complex),
+            carriers=np.zeros((channels, channels), complex),
+            coupling=np.zeros(bands.lines),
+            level=np.zeros(channels),
+            clipped=np.zeros(channels, np.int64),
         )
 
     def _compress(self, pieces: Sequence[PulseBlock], pulses: Integers, rows: Integers) -> None:
         """Compress some `pulses`, counted through all the `pieces`, into their `rows`."""
         first = 0
         for piece in pieces:
-            own = slice(*np.searchsorted(pulses, [first, first + len(piece)]))
+            own = slice(*pulses.searchsorted((first, first + len(piece))))
             self._plan.compressor.compress(piece.iq, pulses[own] - first, rows[own], self._tiles.columns)
             first += len(piece)
 
-    def _surveyed_notch(
-        self, present: Booleans, unit: float, threads: int
-    ) -> tuple[Notch, Complexes, float, Complexes]:
-        """Transform the survey, again for each carrier that it shows.
+    def _surveyed_notch(self, present: Booleans, unit: float, threads: int, sums: Sums) -> Notch:
+        """Transform the survey, again for each carrier that it shows, and return the filter.
 
-        Returns the filter, the `phase_steps` that are left with their independent pairs, and the carriers'
-        covariance.
+        The carriers, and the `phase_steps` that are left, are added to the `sums`.
         """
         plan, channels = self._plan, len(self._plan.matched.whole)
-        if self._plain is None or not np.array_equal(self._plain.present, present):
+        if self._plain is None or self._plain.present.tobytes() != present.tobytes():
             self._plain = self._notch(present, np.zeros((0, len(present))))  # most CPIs are like the last
         notch, vectors = self._plain, np.zeros((0, len(present)))
-        covariance = np.zeros((channels, channels), complex)
         tiles, used = self._tiles, min(channels, _CARRIER_CHANNELS)
         independent = self._strips * STEP_BINS / plan.bins_per_independent
 
@@ -256,15 +184,17 @@ class CpiIntegrator:
             tiles.transform(self._surveyed[some], notch, self._survey[some])
 
         while True:
-            tiles.restart()
             in_shares(transform, len(self._surveyed), threads)
             steps = tiles.phase_steps(self._survey, self._strips * plan.emitters, used, unit)
-            room = len(vectors) < min(2 * MOST_CARRIERS, present.sum() // 4)
+            room = len(vectors) < min(2 * MOST_CARRIERS, np.count_nonzero(present) // 4)
             strips = partial(tiles.strips, self._survey, self._strips)
             carrier = clearest_carrier(strips, steps, independent) if room else None
             if carrier is None:
-                return notch, steps, independent * used * notch.gains.share, covariance
-            covariance += carrier.covariance * (len(vectors) == 0)
+                pairs = independent * used * notch.gains.share
+                sums.steps += steps.reshape(plan.bands.count, -1).sum(axis=1) * pairs
+                sums.step_pairs += pairs * plan.bands.width
+                return notch
+            sums.carriers += carrier.covariance * (len(vectors) == 0)
             vectors = np.vstack([vectors, carrier.vectors])
             notch = self._notch(present, vectors)
 
@@ -275,29 +205,27 @@ class CpiIntegrator:
             present, basis, len(carriers), clutter.rule, NoiseGains.of(self._plan.bands, present, basis)
         )
 
-    def _weights(self, blocks: Floats, gains: Floats, samples: float) -> Complexes:
-        """Return the beams' weights, (look, channel), with a null on each emitter that the survey shows."""
-        plan, looks = self._plan, self._plan.looks
-        if plan.weights is None:
-            return np.zeros((0, blocks.shape[-1]), np.complex64)
-        weights = plan.weights.astype(np.complex64)
-        for group in range(blocks.shape[1]) if plan.emitters and blocks.shape[-1] > 1 else ():
-            if not may_hold_emitter(blocks[:, group]):
+    def _floor_weights(self, notch: Notch, sums: Sums) -> Complexes:
+        """Return the beams' weights, (look, channel), with a null on each emitter that the survey shows.
+
+        The survey's blocks are added to the `sums`.
+        """
+        plan, looks, weights = self._plan, self._plan.looks, self._plain_weights
+        self._tiles.floor_blocks(self._survey, self._bins, notch, self._usable, self._blocks)
+        blocks, gains = self._blocks
+        samples = notch.gains.windowed_pulses / blocks.shape[2] * STRIP_BINS / plan.bins_per_independent
+        for group in (
+            range(blocks.shape[1]) if plan.emitters and len(weights) and blocks.shape[-1] > 1 else ()
+        ):
+            if not may_hold_emitter(blocks, group):
                 continue
-            floor, members = (
-                noise_floor(blocks[:, group], gains[:, group], samples),
-                looks.look_group == group,
-            )
+            floor = noise_floor(blocks[:, group], gains[:, group], samples)
             if floor and floor.emitter_share:
+                weights, members = weights.copy(), looks.look_group == group
                 weights[members] = nulling_weights(
                     weights[members], looks.steering[members], floor.covariance
                 )
+        total = Blocks(sums.blocks, sums.block_gains)
+        add_blocks(self._blocks, weights, looks.look_group, total, sums.beam_blocks)
+        sums.block_samples += samples
         return weights
-
-    def _beam_blocks(self, blocks: Floats, weights: Complexes) -> Floats:
-        power = np.empty((len(weights), blocks.shape[0], blocks.shape[2]))
-        for group in range(blocks.shape[1]) if len(weights) else ():
-            members = self._plan.looks.look_group == group
-            packed = blocks[:, group].transpose(2, 3, 0, 1)
-            power[members] = beam_power(packed, weights[members]).reshape(-1, *power.shape[1:])
-        return power

@@ -4,10 +4,11 @@ import numpy as np
 
 from dsp.arrays import Complexes, Floats, Integers
 from dsp.covariance import unpacked
-from dsp.cpi import CpiPlan, Sums
+from dsp.cpi import CpiPlan
 from dsp.dwell_noise import Noise
 from dsp.effective import effective_pulses
 from dsp.noise import whitened
+from dsp.sums import Sums
 
 
 def filtered_pulses(plan: CpiPlan, sums: Sums, group: int) -> Floats:

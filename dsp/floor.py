@@ -12,6 +12,7 @@ import numpy as np
 
 from dsp.arrays import Booleans, Complexes, Floats
 from dsp.covariance import unpacked
+from dsp.kernels.survey import first_pair_correlation
 
 _START_SHARE, _START_SCORE = 0.1, -1.2816  # the lower decile
 _REACH = 3.0  # standard deviations; cutting there moves the mean by 0.004 of one
@@ -125,14 +126,12 @@ def noise_floor(blocks: Floats, gains: Floats, samples: float) -> Floor | None:
     return Floor(blocks, gains, samples, quiet)
 
 
-def may_hold_emitter(blocks: Floats) -> bool:
-    """Return whether the first two channels are correlated enough, over packed blocks, to seek an emitter.
+def may_hold_emitter(blocks: Floats, group: int) -> bool:
+    """Return whether a group's first two channels are correlated enough, over `Sums.blocks`, to seek one.
 
     One that stands out correlates them by 0.25, in the fifth of the blocks or more that rain leaves free.
     """
-    size = np.sqrt(blocks[..., 0, 0] * blocks[..., 1, 1])
-    rho = (blocks[..., 0, 1] + 1j * blocks[..., 1, 0])[size > 0] / size[size > 0]
-    return len(rho) > 0 and bool(abs(rho.mean()) > 0.25 / 5)
+    return first_pair_correlation(blocks, group) > 0.25 / 5
 
 
 def _spread(level: Floats, steady: float) -> float:

@@ -8,9 +8,10 @@ import numpy as np
 
 from dsp.arrays import Array, Floats, Integers
 from dsp.covariance import beam_power
-from dsp.cpi import CpiPlan, Sums
+from dsp.cpi import CpiPlan
 from dsp.dwell_noise import Noise
 from dsp.floor import independent_channels, lowest_level
+from dsp.sums import Sums
 
 _CHANCE_DISAGREEMENT = 1e-3
 _UNEVEN = 0.5  # rain that is worth twenty pulses fades so far in one channel once in a thousand cells

@@ -25,7 +25,7 @@ class NoiseMeter:
     def add(self, iq: Array) -> None:
         """Take in raw pulses, less their mean, which the clutter filter would remove too."""
         found = flag_pulses(iq, slice(0, iq.shape[2]), self._full_scale)
-        noise = as_complex(iq[~(found.invalid | found.interfered | found.clipped)], self._full_scale)
+        noise = as_complex(iq[~found.unfit], self._full_scale)
         if len(noise) < 2:
             return
         pulses, channels, samples = noise.shape

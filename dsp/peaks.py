@@ -12,11 +12,12 @@ from dsp.azimuth import (
     azimuth_by_phase_deg,
 )
 from dsp.beams import array_taper, sidelobe_level
-from dsp.cpi import CpiPlan, Sums
+from dsp.cpi import CpiPlan
 from dsp.dwell_covariance import white_covariance
 from dsp.dwell_noise import Noise
 from dsp.geometry import ArrayGeometry
 from dsp.grouping import cross_power
+from dsp.sums import Sums
 
 _CLOSE_LOOKS = 1.1  # times the array's own step
 

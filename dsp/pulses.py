@@ -1,5 +1,6 @@
 """Pulses as they travel from a radio or a file to the recorder and the processing."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -43,7 +44,7 @@ class Acquisition:
     @property
     def pulse_bytes(self) -> int:
         """Size of one pulse over all channels."""
-        return int(np.prod(self.pulse_shape)) * np.dtype(self.sample_type).itemsize
+        return math.prod(self.pulse_shape) * np.dtype(self.sample_type).itemsize
 
     def utc_s(self, pulse_index: float) -> float:
         """Return the seconds since 1970 of a pulse."""
@@ -78,8 +79,8 @@ class PulseBlock:
 
     def between(self, first: int, stop: int) -> Self:
         """Return the pulses with `first` ≤ index < `stop`, without a copy."""
-        low, high = np.searchsorted(self.pulse_index, [first, stop])
-        return self[low:high]
+        low, high = self.pulse_index.searchsorted((first, stop))
+        return self if high - low == len(self) else self[low:high]
 
 
 def joined(blocks: Sequence[PulseBlock]) -> PulseBlock:

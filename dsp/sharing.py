@@ -1,13 +1,15 @@
 """Sharing buffers and work between threads."""
 
+import threading
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from queue import Empty, SimpleQueue
 from typing import Generic, Self, TypeVar
 
 Thing = TypeVar("Thing")
+Item = TypeVar("Item")
 
 
 class Spares(Generic[Thing]):
@@ -37,12 +39,7 @@ class InOrder(Generic[Thing]):
 
     def submit(self, work: Callable[[], Thing]) -> None:
         """Start some work."""
-        if self._pool:
-            self._pending.append(self._pool.submit(work))
-        else:
-            done: Future[Thing] = Future()
-            done.set_result(work())
-            self._pending.append(done)
+        self._pending.append(self._pool.submit(work) if self._pool else _done(work()))
 
     def results(self, keep: int) -> Iterator[Thing]:
         """Yield the results that are ready, and wait until no more than `keep` are not."""
@@ -55,6 +52,38 @@ class InOrder(Generic[Thing]):
     def __exit__(self, *exception: object) -> None:
         if self._pool:
             self._pool.shutdown(cancel_futures=True)
+
+
+def in_turn(
+    work: Callable[[Item], Thing], items: Iterable[Item], threads: int, name: str, stop: threading.Event
+) -> Generator[Thing, None, None]:
+    """Yield the work on each item, in order. The caller is one of the `threads` whenever no result is ready.
+
+    One thread more would at times lose its core while it holds the GIL, and so hold up all the others.
+    `stop` is set at the end, for work that is still under way.
+    """
+    pool = ThreadPoolExecutor(threads - 1, name)
+    try:
+        pending = deque((pool.submit(work, item), item) for item in items)
+        while pending:
+            head = pending[0][0]
+            spare = (
+                None if head.done() else next((k for k, own in enumerate(pending) if own[0].cancel()), None)
+            )
+            if spare is None:
+                yield pending.popleft()[0].result()
+            else:
+                item = pending[spare][1]
+                pending[spare] = (_done(work(item)), item)
+    finally:
+        stop.set()
+        pool.shutdown(cancel_futures=True)
+
+
+def _done(result: Thing) -> Future[Thing]:
+    future: Future[Thing] = Future()
+    future.set_result(result)
+    return future
 
 
 def in_shares(work: Callable[[slice], object], count: int, threads: int) -> None:

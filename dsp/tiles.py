@@ -5,26 +5,29 @@ its own with them.
 """
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Self
 
 import numpy as np
-from numpy.lib.stride_tricks import as_strided
 
 from dsp.arrays import Array, Booleans, Complexes, Floats, Integers
 from dsp.bands import DopplerBands, NoiseGains
 from dsp.cells import STRIP_BINS, LookLags
 from dsp.kernels.clutter import TOGETHER, OrderRule
-from dsp.kernels.column_fft import copying_steps, steps_of
+from dsp.kernels.column_fft import Steps, copying_steps, steps_of
 from dsp.kernels.covariance import Strides
 from dsp.kernels.simd import LANES, ROW, aligned_floats, padded
-from dsp.kernels.survey import add_floor_blocks, add_phase_steps
-from dsp.kernels.tiles import Filter, Removed, Room, Shape, SpectrumSums, sweep_tiles
+from dsp.kernels.survey import Blocks, fill_floor_blocks, mean_phase_steps
+from dsp.kernels.tiles import Filter, Removed, Room, Shape, TileSums, sweep_tiles
+from dsp.sharing import Spares
 
 _LARGEST_FACTOR = 127  # FFTW is quicker for a length with a larger one
 _ROUNDING = np.finfo(np.float32).eps
 _NO_WEIGHTS = np.zeros((0, 0), np.complex64)
-_NO_SUMS = SpectrumSums(
-    np.zeros((0,) * 4), np.zeros((0, 0)), *(np.zeros((0,) * n, np.float32) for n in (3, 3, 2))
+_NO_SUMS = TileSums(
+    *(np.zeros((0,) * n) for n in (4, 4, 2)),
+    *(np.zeros((0,) * n, np.float32) for n in (3, 3, 2)),
+    *np.zeros((3, 0)),
 )
 
 
@@ -45,8 +48,21 @@ class Notch:
         signs = (-1.0) ** np.arange(len(basis))[:, None]
         mirrored = np.abs(basis - signs * basis[:, ::-1]).max(axis=1) < _ROUNDING * np.abs(basis).max(axis=1)
         folded = int(np.cumprod(mirrored).sum()) // TOGETHER * TOGETHER if len(present) % 2 == 0 else 0
-        terms = (len(basis), folded, carrier_terms)
-        return cls(present, Filter(whole, *terms, rule, gains.scale, gains.lines), gains)
+        order = np.append(_doppler_steps(len(present)).order, np.arange(len(present), whole.shape[1]))
+        arranged = (_in_fours(whole), _in_fours(whole.T[order]), order.reshape(-1, TOGETHER))
+        tables = (gains.scale, gains.lines, gains.squares)
+        return cls(present, Filter(*arranged, len(basis), folded, carrier_terms, rule, *tables), gains)
+
+
+def _in_fours(values: Array) -> Array:
+    """Return (row, column) as (row / 4, column, 4)."""
+    fours = values.reshape(len(values) // TOGETHER, TOGETHER, values.shape[1])
+    return np.ascontiguousarray(fours.swapaxes(1, 2))
+
+
+def _doppler_steps(lines: int) -> Steps:
+    steps = steps_of(lines)
+    return copying_steps(lines) if steps.radices.max() > _LARGEST_FACTOR else steps
 
 
 def tile_bins(looks: LookLags) -> int:
@@ -67,36 +83,32 @@ class Tiles:
         # Columns a power of two apart would evict each other from the cache.
         height = padded(bands.lines, TOGETHER) + 1
         self.columns = aligned_floats(((self.count * self.own + reach) // LANES, streams, height, ROW))
-        self._tile_shape = (streams, wide // LANES, height * ROW)
-        # A look that shifts a channel needs the bins of a line side by side.
-        within = (LANES, 2 * wide, wide) if reach else (height * ROW, ROW, LANES)
-        to = Strides(2 * wide * height, *within)
+        self._tile_shape = (streams, height, 2, wide)
+        to = Strides(2 * wide * height, 2 * wide, wide)
         self._shape = Shape(self.own, to, looks.group_stream, looks.group_start, looks.look_group)
-        self._steps = steps_of(bands.lines)
-        self._by_fftw = self._steps.radices.max() > _LARGEST_FACTOR
-        if self._by_fftw:
-            self._steps = copying_steps(bands.lines)
-        self.restart()
-
-    def restart(self) -> None:
-        """Start new `removed`, and leave the old to whoever holds them."""
-        (groups, channels), bins = self._looks.group_stream.shape, len(self.columns) * LANES
-        clutter = np.zeros((groups, channels, channels, padded(self._width - 2 * self._looks.margin)))
+        self._steps = _doppler_steps(bands.lines)
+        self._by_fftw = self._steps.radices.prod() < bands.lines
+        (groups, channels), bins = looks.group_stream.shape, len(self.columns) * LANES
+        clutter = np.zeros((groups, channels, channels, padded(width - 2 * looks.margin, STRIP_BINS)))
         self.removed = Removed(np.zeros(bins, np.int64), np.zeros(bins, np.float32), clutter)
+        self._floor_room = (aligned_floats(self._tile_shape), np.zeros((*clutter.shape[:3], self.own)))
+        self._rooms: dict[int, Spares[Room]] = {}
 
     def spectra_buffer(self, tiles: int) -> Array:
         """Return room for the spectra of some tiles."""
         return aligned_floats((tiles, *self._tile_shape))
 
-    def new_sums(self, beams: int) -> SpectrumSums:
-        """Return sums that every tile must be added to. Without `beams`, each stream has a spectrum."""
-        clutter, width, bands = self.removed.clutter, padded(self._width), self._bands.count
-        return SpectrumSums(
+    def new_sums(self, beams: int) -> TileSums:
+        """Return sums of zero. Without `beams`, each stream has a spectrum."""
+        clutter, width, bands = self.removed.clutter, padded(self._width, STRIP_BINS), self._bands.count
+        return TileSums(
+            np.zeros(clutter.shape),
             np.zeros(clutter.shape),
             np.zeros((len(clutter), clutter.shape[3])),
-            np.empty((beams, bands + 1, clutter.shape[3]), np.float32),
-            np.empty((1 if beams else self._tile_shape[0], bands + 1, width), np.float32),
-            np.empty((bands, width), np.float32),
+            aligned_floats((beams, bands + 1, clutter.shape[3])),
+            aligned_floats((1 if beams else self._tile_shape[0], bands + 1, width)),
+            aligned_floats((bands, width)),
+            *np.zeros((3, width)),
         )
 
     def clear(self, rows: Integers) -> None:
@@ -105,13 +117,14 @@ class Tiles:
 
     def transform(self, numbers: Integers, notch: Notch, spectra: Array) -> None:
         """Put these tiles' spectra into a `spectra_buffer`."""
-        self._sweep(numbers, notch, spectra, _NO_WEIGHTS, 1.0, _NO_SUMS, True, False)
+        self._sweep(numbers, notch, spectra, _NO_WEIGHTS, 1.0, _NO_SUMS, adding=False)
         if self._by_fftw:
             import pyfftw
 
-            parts, lines = self._parts(spectra)[: len(numbers)], self.lines(spectra[: len(numbers)])
+            parts = spectra[: len(numbers), :, : self._bands.lines]
+            lines = self.lines(parts)
             plan = pyfftw.FFTW(lines, lines, (2,), flags=("FFTW_ESTIMATE", "FFTW_UNALIGNED"))
-            lines = plan().reshape(parts[:, :, :, 0].shape)
+            lines = plan()
             parts[:, :, :, 0], parts[:, :, :, 1] = lines.real, lines.imag
 
     def add(
@@ -120,29 +133,26 @@ class Tiles:
         notch: Notch,
         weights: Complexes,
         unit: float,
-        sums: SpectrumSums,
-        spectra: Array | None = None,
+        sums: TileSums,
+        spectra: Array,
     ) -> None:
-        """Add these tiles to the sums, transforming them unless their `spectra` are given.
+        """Add these tiles to the sums, transforming all but the first, whose `spectra` are given.
 
         `unit` is as in `add_power_products`.
         """
-        if spectra is not None:
-            self._sweep(numbers, notch, spectra, weights, unit, sums, False, True)
-        elif not self._by_fftw:
-            self._sweep(numbers, notch, self.spectra_buffer(1), weights, unit, sums, True, True)
-        else:
+        known = len(spectra) if self._by_fftw else len(numbers)
+        self._sweep(numbers[:known], notch, spectra, weights, unit, sums, adding=True)
+        for one in numbers[known:, None]:
             spectra = self.spectra_buffer(1)
-            for one in numbers[:, None]:
-                self.transform(one, notch, spectra)
-                self.add(one, notch, weights, unit, sums, spectra)
+            self.transform(one, notch, spectra)
+            self._sweep(one, notch, spectra, weights, unit, sums, adding=True)
 
     def lines(self, spectra: Array) -> Complexes:
         """Return the tiles' `spectra` as (tile, stream, line, bin) complex64."""
-        parts = self._parts(spectra)
+        parts = spectra[:, :, : self._bands.lines]
         lines = np.empty(parts[:, :, :, 0].shape, np.complex64)
         lines.real, lines.imag = parts[:, :, :, 0], parts[:, :, :, 1]
-        return lines.reshape(*lines.shape[:3], -1)
+        return lines
 
     def whole_strips(self, numbers: Integers) -> int:
         """Return how many of these tiles' strips lie wholly within the streams."""
@@ -161,36 +171,19 @@ class Tiles:
 
         It is over the first `strips` and `channels` of `spectra`. `unit` brings a power to about 1.
         """
-        to, total = self._shape.to, np.zeros((self._bands.lines, ROW), np.float32)
-        tile, strip = np.divmod(np.arange(strips), self.own // STRIP_BINS)
-        add_phase_steps(spectra, to, tile * spectra[0].size + 2 * strip * to.column, channels, unit, total)
-        sums = total.reshape(-1, 2, LANES).sum(axis=2, dtype=float).view(complex)[:, 0]
-        return np.asarray(sums / max(strips * channels * LANES, 1))
+        steps = np.empty(self._bands.lines, complex)
+        mean_phase_steps(spectra, self._shape.to, self.own, strips, channels, unit, steps)
+        return steps
 
-    def floor_blocks(
-        self, spectra: Array, numbers: Integers, notch: Notch, usable: Floats
-    ) -> tuple[Floats, Floats]:
-        """Return the blocks of these tiles and their gains. `usable` is (group, tile, bin), 1 or 0."""
-        looks, (groups, channels) = self._looks, self._looks.group_stream.shape
-        at = numbers[:, None] * self.own + np.arange(self.own) + looks.margin
-        gains = notch.gains.floor[self.removed.orders[at]] * usable[..., None]
-        gains = gains.reshape(groups, -1, STRIP_BINS, gains.shape[-1]).transpose(1, 0, 3, 2)
-        blocks, counted = (
-            np.empty((*gains.shape[:3], channels, channels)),
-            np.ascontiguousarray(gains > 0, float),
-        )
-        where = (self._shape.to, self.own, looks.group_stream, looks.group_start)
-        room = (np.empty(self._tile_shape, np.float32), np.zeros((groups, channels, channels, self.own)))
-        add_floor_blocks(
-            spectra, *where, self._bands.floor_edges, notch.gains.tap_lines, counted, blocks, *room
-        )
-        return blocks, gains.sum(axis=3)
+    def floor_blocks(self, spectra: Array, bins: Integers, notch: Notch, usable: Floats, out: Blocks) -> None:
+        """Put the blocks of some tiles into `out`.
 
-    def _parts(self, spectra: Array) -> Array:
-        """Return a view of `spectra` as (tile, stream, line, I or Q, column, 8)."""
-        to, (streams, columns, _) = self._shape.to, self._tile_shape
-        strides = (spectra.strides[0], *(4 * step for step in (to.stream, to.row, to.q, to.column, 1)))
-        return as_strided(spectra, (len(spectra), streams, self._bands.lines, 2, columns, LANES), strides)
+        `bins`, (tile, bin), are their range bins in the streams, and `usable` is (group, tile, bin), 1 or 0.
+        """
+        looks, gains = self._looks, notch.gains
+        where = (self._shape.to, looks.group_stream, looks.group_start, self._bands.floor_edges)
+        filtered = (self.removed.orders, bins, gains.floor, usable)
+        fill_floor_blocks(spectra, *where, gains.tap_lines, *filtered, out, *self._floor_room)
 
     def _sweep(
         self,
@@ -199,19 +192,30 @@ class Tiles:
         spectra: Array,
         weights: Complexes,
         unit: float,
-        sums: SpectrumSums,
-        *steps: bool,
+        sums: TileSums,
+        *,
+        adding: bool,
     ) -> None:
-        (streams, columns, _), terms, lines = self._tile_shape, len(notch.filter.basis) + 1, self._bands.lines
-        room = Room(
-            aligned_floats((terms, streams, 2, columns * LANES)),
-            np.empty(LANES, np.int64),
-            np.empty((TOGETHER, LANES), np.float32),
-            np.zeros((terms, LANES)),
-            aligned_floats((2 * lines * ROW,)),
-            aligned_floats((padded(lines, TOGETHER), LANES)),
-            aligned_floats((self._bands.count, LANES)),
-            np.empty(self._looks.group_stream.shape, np.int64),
-        )
+        terms = len(notch.filter.basis) * TOGETHER
+        if (rooms := self._rooms.get(terms)) is None:
+            rooms = Spares(partial(_room, self._tile_shape, terms + 1, self._bands, self._looks))
+            self._rooms = {terms: rooms}
         what = (self.columns, numbers, self._shape, notch.filter, self._steps, self.removed)
-        sweep_tiles(*what, spectra, weights, unit, sums, room, *steps)
+        with rooms.lent() as room:
+            sweep_tiles(*what, spectra, weights, unit, sums, room, adding)
+
+
+def _room(tile_shape: tuple[int, ...], terms: int, bands: DopplerBands, looks: LookLags) -> Room:
+    streams, height, _, wide = tile_shape
+    return Room(
+        aligned_floats((terms, streams, 2, wide)),
+        aligned_floats((terms, ROW)),
+        np.empty(LANES, np.int64),
+        np.empty((TOGETHER, LANES), np.float32),
+        np.zeros((terms, LANES)),
+        aligned_floats((2 * height * ROW,)),
+        aligned_floats((height, STRIP_BINS)),
+        aligned_floats((bands.count, STRIP_BINS)),
+        np.empty(looks.group_stream.shape, np.int64),
+        aligned_floats(tile_shape),
+    )

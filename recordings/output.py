@@ -45,14 +45,18 @@ def claim_output(path: Path, *, force: bool, inputs: Iterable[Path] = ()) -> Non
 
 
 @contextmanager
-def whole_file(path: Path) -> Iterator[Path]:
-    """Yield a hidden path with the same ending, which becomes `path` if the block ends without error."""
+def whole_file(path: Path, *, durable: bool = True) -> Iterator[Path]:
+    """Yield a hidden path with the same ending, which becomes `path` if the block ends without error.
+
+    Unless it is `durable`, nobody waits for the disk, and a power cut may leave it damaged.
+    """
     _remove_orphans(path)
     partial = path.with_name(f".partial-{os.getpid()}-{path.name}")
     try:
         yield partial
-        with partial.open("rb+") as written:
-            os.fsync(written.fileno())
+        if durable:
+            with partial.open("rb+") as written:
+                os.fsync(written.fileno())
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)

@@ -1,9 +1,9 @@
-"""The pass over raw samples that blanking decides on."""
+"""The loops of blanking: one pass over the raw samples, and the decisions on what it measured."""
 
 import numpy as np
 
-from dsp.arrays import Array
-from dsp.kernels.jit import kernel
+from dsp.arrays import Array, Booleans, Floats
+from dsp.kernels.jit import brief, kernel
 from dsp.kernels.simd import (
     ROW,
     broadcast,
@@ -14,9 +14,14 @@ from dsp.kernels.simd import (
     load_values,
     magnitude,
     parts,
+    prefetch,
     squares,
     zero,
 )
+
+_NOISE_SPREADS = 8.0
+_JITTER_TAIL = 4.0
+_AHEAD = 1024  # values
 
 
 @kernel
@@ -24,27 +29,31 @@ def measure_segments(
     raw: Array,
     previous: Array,
     first: int,
-    edges: Array,
+    start: int,
+    count: int,
     zero_level: np.float32,
-    energy: Array,
-    change: Array,
-    peak: Array,
+    measured: Array,
 ) -> None:
     """Measure each segment's energy, that of its change since the pulse before, and its largest I or Q.
 
-    `raw` is (pulse, channel, 2·sample), and `previous` the pulse before its first. The results are (channel,
-    pulse, segment), and are filled from the pulse `first` on.
+    `raw` is (pulse, channel, 2·sample), and `previous` the pulse before its first. The segments divide
+    `count` samples from `start` on. `measured`, (3, channel, pulse, segment), is filled from the pulse
+    `first` on.
     """
-    offset = joined(broadcast(zero_level), broadcast(zero_level))
+    offset, segments = joined(broadcast(zero_level), broadcast(zero_level)), measured.shape[3]
+    edges = np.empty(segments + 1, np.int64)
+    for segment in range(segments + 1):
+        edges[segment] = 2 * (start + segment * count // segments)
     for pulse in range(raw.shape[0]):
         for channel in range(raw.shape[1]):
             now, before = raw[pulse, channel], raw[pulse - 1, channel] if pulse else previous[channel]
-            for segment in range(len(edges) - 1):
+            for segment in range(segments):
                 low, high = edges[segment], edges[segment + 1]
                 totals = differences = tops = zero()
                 whole = high - (high - low) % ROW
                 for i in range(low, whole, ROW):
                     values = load_values(now, i)
+                    prefetch(now, i + _AHEAD)
                     totals = totals + squares(values - offset)
                     differences = differences + squares(values - load_values(before, i))
                     size = magnitude(values - offset)
@@ -55,6 +64,112 @@ def measure_segments(
                     value, step = np.float32(now[i]) - zero_level, np.float32(now[i]) - np.float32(before[i])
                     total, difference = total + value * value, difference + step * step
                     top = max(top, abs(value))
-                energy[channel, first + pulse, segment] = total
-                change[channel, first + pulse, segment] = difference
-                peak[channel, first + pulse, segment] = top
+                for k, value in enumerate((total, difference, top)):
+                    measured[k, channel, first + pulse, segment] = value
+
+
+@brief
+def total_energy(energy: Array, scale: float, invalid: Booleans, power: Floats, first: Floats) -> None:
+    """Mark the `invalid` pulses, and put each channel's mean energy in the others, scaled, into `power`.
+
+    `energy` is (channel, pulse, segment). `first` gets the first valid pulse's in each segment, and then in
+    all. The results must start at zero.
+    """
+    (channels, pulses, segments), valid = energy.shape, 0
+    totals = np.empty(channels)
+    for pulse in range(pulses):
+        for channel in range(channels):
+            total = 0.0
+            for segment in range(segments):
+                total += energy[channel, pulse, segment]
+            totals[channel] = total
+            invalid[pulse] |= not total < np.inf  # np.isfinite would be optimised away
+        if invalid[pulse]:
+            continue
+        for channel in range(channels):
+            power[channel] += totals[channel]
+            for segment in range(0 if valid else segments):
+                first[segment] += energy[channel, pulse, segment]
+                first[segments] += energy[channel, pulse, segment]
+        valid += 1
+    for channel in range(channels):
+        power[channel] *= scale / max(valid, 1)
+
+
+@brief
+def own_changes(change: Array, own: Array) -> None:
+    """Put the change that is each pulse's own into `own`, (segment + 1, pulse); the last is of the record.
+
+    A hit pulse differs from both of its neighbours; a clean one beside it differs from one only. The first
+    and the last have one neighbour, and go with it.
+    """
+    channels, pulses, segments = change.shape
+    for pulse in range(pulses):
+        whole = np.float32(0)
+        for segment in range(segments):
+            total = change[0, pulse, segment]
+            for channel in range(1, channels):
+                total += change[channel, pulse, segment]
+            own[segment, pulse], whole = total, whole + total
+        own[segments, pulse] = whole
+    for steps in own:
+        steps[0] = steps[1]
+        for pulse in range(pulses):
+            least = np.fmin(steps[pulse], steps[min(pulse + 1, pulses - 1)])
+            steps[pulse] = least if least < np.inf else 0
+
+
+@brief
+def find_interfered(
+    own: Array, ordered: Array, energy: Floats, jitter: float, samples: int, interfered: Booleans
+) -> None:
+    """Mark the pulses whose `own_changes` stand out, given those in rising order and one pulse's `energy`.
+
+    `jitter` is the most of that which the radar's own instability changes. A record has so many `samples`.
+    """
+    segments, pulses = len(own) - 1, own.shape[1]
+    for k in range(segments + 1):
+        low, high = np.float64(ordered[k, pulses // 4]), np.float64(ordered[k, 3 * pulses // 4])
+        median = np.float64(ordered[k, pulses // 2])
+        # Rain makes the energy swing too, at worst exponentially, which passes either limit once in 100,000.
+        # The lower quartile takes over where interference is so frequent that it holds the upper one.
+        swing = min(16 * (high - median), 32 * (median - low))
+        # Jitter on strong leakage has a single degree of freedom, and so a longer tail still.
+        if median < jitter * energy[k] and high - median > 1.5 * (median - low):
+            swing *= _JITTER_TAIL
+        noise = median / np.sqrt(samples / (segments if k < segments else 1))
+        limit = median + max(swing, _NOISE_SPREADS * noise)
+        for pulse in range(pulses if median > 0 else 0):
+            interfered[pulse] |= own[k, pulse] > limit
+
+
+@brief
+def find_clipped(
+    peak: Array,
+    lowest: np.float32,
+    highest: np.float32,
+    invalid: Booleans,
+    unusual: Booleans,
+    anywhere: Booleans,
+) -> None:
+    """Mark the pulses whose `peak`, (channel, pulse, segment), reaches `lowest`, unless one passes `highest`.
+
+    `anywhere` is (pulse, channel). The `unusual` ones clip in a segment in which most pulses do not.
+    """
+    (channels, pulses, segments), count = peak.shape, 0
+    for k in range(peak.size):
+        count += peak.flat[k] >= lowest
+    for channel in range(channels if count else 0):
+        for pulse in range(pulses):
+            for segment in range(0 if invalid[pulse] else segments):
+                if peak[channel, pulse, segment] > highest:
+                    return
+    for channel in range(channels if count else 0):
+        for segment in range(segments):
+            clipped = 0
+            for pulse in range(pulses):
+                clipped += peak[channel, pulse, segment] >= lowest
+            for pulse in range(pulses if clipped else 0):
+                if peak[channel, pulse, segment] >= lowest:
+                    anywhere[pulse, channel] = True
+                    unusual[pulse] |= 2 * clipped < pulses

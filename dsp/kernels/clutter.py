@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dsp.arrays import Array, Floats, Integers
-from dsp.kernels.jit import inner
+from dsp.kernels.column_fft import butterfly, put_four
+from dsp.kernels.jit import inlined, inner
 from dsp.kernels.simd import (
     LANES,
     ROW,
     broadcast,
     load,
-    load_complex,
     load_one,
     load_row,
     parts,
@@ -65,12 +65,12 @@ def fit_clutter(
 ) -> int:
     """Fit the series to a `column`, (stream, pulse, 16), and return the highest of its `orders`, (8,).
 
-    `basis` has `terms` vectors, of which the `first` are always removed, and is padded with zeros to
-    multiples of `TOGETHER`. So many as are `folded` are even and odd in turn, which halves their work. All
+    `basis` has `terms` vectors, of which the `first` are always removed. It is (term / 4, pulse, 4), padded
+    with zeros. So many as are `folded` are even and odd in turn, which halves their work. All
     streams of a bin lose as many terms. Their coefficients go to `fitted`, (term, stream, 2, bin), from bin
     `at` on. `powers`, (4, 8) float32, and `total`, (term + 1, 8) zeros, are room to work in.
     """
-    (streams, height, _), to_q = column.shape, fitted.shape[3]
+    streams, to_q = len(column), fitted.shape[3]
     for lane in range(LANES):
         orders[lane] = -1
     known: Any = np.int64(0)  # a plain 0 would have the loops that take it compiled twice
@@ -80,19 +80,9 @@ def fit_clutter(
         while known < stop:
             for k in range(TOGETHER):
                 store(powers, k * LANES, broadcast(0))
-            for stream in range(streams):
-                target = (known * streams + stream) * 2 * to_q + at
-                _analyse(
-                    column,
-                    stream * height * ROW,
-                    basis,
-                    known,
-                    known < folded,
-                    pulses,
-                    fitted,
-                    target,
-                    powers,
-                )
+            for stream in range(0, streams, 2):
+                four, ahead = basis[known // TOGETHER], _ahead(column, (8 * stream + known) * pulses // 16)
+                _analyse(column, stream, four, known < folded, pulses, fitted[known:], at, powers, ahead)
             for k in range(TOGETHER):
                 for lane in range(LANES):
                     total[known + k + 1, lane] = total[known + k, lane] + powers[k, lane]
@@ -133,31 +123,49 @@ def _settle(total: Floats, order: int, stop: int, first: int, rule: OrderRule, o
 @inner
 def _analyse(
     column: Array,
-    source: int,
+    stream: int,
     basis: Array,
-    term: int,
     folded: bool,
     pulses: int,
     fitted: Array,
-    target: int,
+    at: int,
     powers: Array,
+    ahead: int,
 ) -> None:
-    """Project one stream on four terms, and add the coefficients' power to `powers`, (term, bin)."""
-    length, to_q = basis.shape[1], fitted.shape[3]
-    a = b = c = d = zero()
-    for p in range(pulses // 2 if folded else 0):
-        x = load_row(column, source + p * ROW)
-        y = load_row(column, source + (pulses - 1 - p) * ROW)
-        even, odd, at = x + y, x - y, term * length + p
-        a, b = a + load_one(basis, at) * even, b + load_one(basis, at + length) * odd
-        c, d = c + load_one(basis, at + 2 * length) * even, d + load_one(basis, at + 3 * length) * odd
-    for p in range(0 if folded else pulses):
-        x, at = load_row(column, source + p * ROW), term * length + p
-        a, b = a + load_one(basis, at) * x, b + load_one(basis, at + length) * x
-        c, d = c + load_one(basis, at + 2 * length) * x, d + load_one(basis, at + 3 * length) * x
-    for k, y in enumerate((a, b, c, d)):
-        store_complex(fitted, target + k * fitted.shape[1] * 2 * to_q, to_q, y)
-        store(powers, k * LANES, load(powers, k * LANES) + power(y))
+    """Project a `stream` and the next on four terms, (pulse, 4), and add the results' power to `powers`.
+
+    Fewer sums than these eight would each wait for their last step. It fetches some rows from `ahead` on.
+    """
+    (streams, height, _), to_q = column.shape, fitted.shape[3]
+    one, other = stream * height * ROW, min(stream + 1, streams - 1) * height * ROW
+    first = second = (zero(), zero(), zero(), zero())
+    p, mirror = 0, pulses - 1
+    while folded and p < mirror:
+        prefetch(column, ahead + p // 2 * ROW)
+        x, y = load_row(column, one + p * ROW), load_row(column, one + mirror * ROW)
+        first = _projected(first, basis, p, x + y, x - y)
+        x, y = load_row(column, other + p * ROW), load_row(column, other + mirror * ROW)
+        second = _projected(second, basis, p, x + y, x - y)
+        p, mirror = p + 1, mirror - 1
+    while not folded and p < pulses:
+        prefetch(column, ahead + p // 4 * ROW)
+        x, y = load_row(column, one + p * ROW), load_row(column, other + p * ROW)
+        first, second, p = _projected(first, basis, p, x, x), _projected(second, basis, p, y, y), p + 1
+    for own in range(stream, min(stream + 2, streams)):
+        for k, y in enumerate(first if own == stream else second):
+            store_complex(fitted, (k * streams + own) * 2 * to_q + at, to_q, y)
+            store(powers, k * LANES, load(powers, k * LANES) + power(y))
+
+
+@inlined
+def _projected(sums: Any, basis: Array, pulse: int, even: Any, odd: Any) -> Any:
+    at = pulse * TOGETHER
+    return (
+        sums[0] + load_one(basis, at) * even,
+        sums[1] + load_one(basis, at + 1) * odd,
+        sums[2] + load_one(basis, at + 2) * even,
+        sums[3] + load_one(basis, at + 3) * odd,
+    )
 
 
 @inner
@@ -165,36 +173,42 @@ def subtract_fit(
     column: Array,
     stream: int,
     basis: Array,
-    order: int,
-    fitted: Array,
-    at: int,
-    place: Integers,
+    coefficients: Array,
+    order: Integers,
+    scale: np.float32,
+    first_step: bool,
     residual: Array,
 ) -> Any:
-    """Put one stream's rows, less their fit, at their `place` in `residual`, scaled for a unitary transform.
+    """Put one stream's rows in this `order`, less their fit and scaled, into `residual`.
 
-    Returns the energy that they had.
+    `basis` is (row / 4, term, 4), in the same order, and `coefficients` is (term, 16). With `first_step`,
+    each four rows go through a butterfly. Returns the energy that they had.
     """
-    (streams, height, _), length, to_q = column.shape, basis.shape[1], fitted.shape[3]
-    pulses, energy = len(place), zero()
-    scale = broadcast(1 / np.sqrt(pulses))
-    for p in range(0, pulses, TOGETHER):
-        source = (stream * height + p) * ROW
-        a, b = load_row(column, source), load_row(column, source + ROW)
-        c, d = load_row(column, source + 2 * ROW), load_row(column, source + 3 * ROW)
-        for k in range(TOGETHER):
-            prefetch(column, source + k * ROW + column.size)  # the column that lies next in memory
+    (streams, height, _), factor, energy = column.shape, broadcast(scale), zero()
+    source, ahead = stream * height * ROW, _ahead(column, (streams + stream) * height // 2)
+    for group in range(len(basis)):
+        rows, on, term = order[np.uint64(group)], group * basis.shape[1] * TOGETHER, 0
+        a, b = load_row(column, source + rows[0] * ROW), load_row(column, source + rows[1] * ROW)
+        c, d = load_row(column, source + rows[2] * ROW), load_row(column, source + rows[3] * ROW)
         energy = energy + (squares(a) + squares(b) + squares(c) + squares(d))
-        for term in range(order):
-            x, on = load_complex(fitted, (term * streams + stream) * 2 * to_q + at, to_q), term * length + p
+        prefetch(column, ahead + 2 * group * ROW)
+        prefetch(column, ahead + (2 * group + 1) * ROW)
+        while term < len(coefficients):
+            x = load_row(coefficients, term * ROW)
             a, b = a - load_one(basis, on) * x, b - load_one(basis, on + 1) * x
             c, d = c - load_one(basis, on + 2) * x, d - load_one(basis, on + 3) * x
-        store(residual, place[p], scale * a)
-        if p + 1 < pulses:
-            store(residual, place[p + 1], scale * b)
-        if p + 2 < pulses:
-            store(residual, place[p + 2], scale * c)
-        if p + 3 < pulses:
-            store(residual, place[p + 3], scale * d)
+            term, on = term + 1, on + TOGETHER
+        left = (factor * a, factor * b, factor * c, factor * d)
+        put_four(residual, group * TOGETHER * ROW, ROW, butterfly(*left) if first_step else left)
     of_i, of_q = parts(energy)
     return of_i + of_q
+
+
+@inlined
+def _ahead(column: Array, row: int) -> int:
+    """Return the index of a row of the column that lies next in memory.
+
+    Its first half is fetched during this one's fit and its second during the subtraction: either alone would
+    wait for memory.
+    """
+    return column.size + row * ROW

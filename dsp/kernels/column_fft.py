@@ -1,8 +1,9 @@
 """The FFT down a column, (row, 16) float32: of its eight lanes at once, so that no lane meets another.
 
 FFTW vectorises along the transform and takes twice as long or more, and its input and output would each need
-a pass of their own. Here the loop that makes the input stores each row at its `Steps.place`, and the
-transform then works in place, by decimation in time.
+a pass of their own. Here the transform works in place, and the loops around it can do its first and last
+step. `join` takes rows that stand at their `Steps.place`, and leaves the result in order. `split` takes rows
+in order, and leaves each of the result's at its place.
 """
 
 from functools import lru_cache
@@ -11,16 +12,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dsp.arrays import Array, Integers
-from dsp.kernels.jit import inner
+from dsp.kernels.jit import inlined, inner
 from dsp.kernels.simd import (
     LANES,
     ROW,
     joined,
     load_one,
     load_row,
+    plus_and_minus_j,
     store,
     store_complex,
-    times_j,
     zero,
 )
 
@@ -29,24 +30,30 @@ class Steps(NamedTuple):
     """The steps of a transform of one length."""
 
     radices: Integers
+    """in the order in which `join` takes them; `split` takes them in reverse"""
     place: Integers
-    """(row,): the index in the column at which each row of the input must stand"""
+    """(row,): the index in the column at which each row stands when they are out of order"""
     order: Integers
-    """(row,): the row of the input that must stand at each row of the column"""
+    """(row,): the row that then stands at each row of the column"""
     turns: Array
     """(row, 2) float32: exp(−2πj·row / rows)"""
 
 
 @lru_cache(maxsize=16)
 def steps_of(rows: int) -> Steps:
-    """Return the steps for any length. A prime factor costs time in proportion to itself."""
+    """Return the steps for any length. A prime factor costs time in proportion to itself.
+
+    For a multiple of 16, the first and the last radix are 4.
+    """
     twos = (rows & -rows).bit_length() - 1
-    radices, left, factor = [2] * (twos % 2) + [4] * (twos // 2), rows >> twos, 3
+    others, left, factor = [2] * (twos % 2), rows >> twos, 3
     while left > 1:
         if left % factor:
             factor += 2
         else:
-            radices, left = [*radices, factor], left // factor
+            others, left = [*others, factor], left // factor
+    fours = [4] * (twos // 2)
+    radices = [*fours[1:], *others, *fours[:1]]
     if radices in ([], [2]):
         radices.append(1)  # the last step must be able to write elsewhere
     place = np.arange(rows).reshape(radices[::-1]).T.ravel()
@@ -60,79 +67,103 @@ def copying_steps(rows: int) -> Steps:
 
 
 @inner
-def transform(column: Array, steps: Steps, target: Array, start: int, to_row: int, to_q: int) -> None:
-    """Transform a `column`, unscaled. It needs as many spare rows at its end as the largest radix.
+def transform(
+    column: Array, steps: Steps, done: int, target: Array, start: int, to_row: int, to_q: int
+) -> None:
+    """Transform a `column` whose rows stand at their places, unscaled. So many steps are `done` already.
 
-    The result's rows go to `target` from `start` on, `to_row` floats apart. That may be the column itself.
+    The result's rows go to `target` from `start` on, `to_row` floats apart. Every column needs as many spare
+    rows at its end as the largest radix.
     """
-    radices, turns = steps.radices, steps.turns
-    rows, last = len(turns), len(radices) - 1
-    block = rows // radices[last]
-    for first in range(0, rows * ROW, block * ROW):  # each of these blocks stays in the nearest cache
-        span: Any = np.int64(1)
-        for k in range(last):
-            _step(column, first, first + block * ROW, radices[k], span, turns)
-            span *= radices[k]
-    radix, apart, to_next = radices[last], block * ROW, block * to_row
+    radix, turns = steps.radices[-1], steps.turns
+    block = len(turns) // radix
+    apart, to_next = block * ROW, block * to_row
+    for first in range(0, radix * apart, apart):
+        join(column, first, first + apart, steps, done)
     if radix == 4:
         for k in range(block):
-            a, b, c, d = _turned(column, k * ROW, apart, _turns(turns, 2 * k))
-            a, b, c, d = _butterfly(a, b, c, d)
-            to = start + k * to_row
+            (a, b, c, d), to = (
+                turned_butterfly(column, k * ROW, apart, three_turns(turns, k)),
+                start + k * to_row,
+            )
             store_complex(target, to, to_q, a)
             store_complex(target, to + to_next, to_q, b)
             store_complex(target, to + 2 * to_next, to_q, c)
             store_complex(target, to + 3 * to_next, to_q, d)
     else:
         for k in range(block):
-            _odd(column, k * ROW, apart, turns, 2 * k, radix, target, start + k * to_row, to_next, to_q)
+            _odd(column, k * ROW, apart, turns, k, radix, target, start + k * to_row, to_next, to_q)
 
 
 @inner
-def _step(column: Array, first: int, stop: int, radix: int, span: int, turns: Array) -> None:
-    """Join the transforms of `span` rows, `radix` at a time."""
-    apart, pace = span * ROW, 2 * (len(turns) // (span * radix))
-    to_q: Any = np.int64(LANES)  # a constant would have `_odd` compiled twice
-    if radix == 2:  # it comes first, and so turns nothing
-        for at in range(first, stop, 2 * ROW):
-            a, b = load_row(column, at), load_row(column, at + ROW)
+def join(column: Array, first: int, stop: int, steps: Steps, done: int) -> None:
+    """Do all steps after those `done` but the last, on one of its blocks, which stays in cache."""
+    turns, span = steps.turns, 1
+    for step in range(len(steps.radices) - 1):
+        radix = steps.radices[step]
+        apart, pace = span * ROW, np.int64(np.uint32(len(turns)) // np.uint32(span * radix))
+        for k in range(0 if step < done else span):
+            _butterflies(column, first + k * ROW, stop, radix * apart, apart, radix, turns, k * pace)
+        span *= radix
+
+
+@inner
+def split(column: Array, first: int, stop: int, steps: Steps) -> None:
+    """Do all steps but the first and the last, on one of the blocks that the first left.
+
+    A block holds a polynomial modulo z^length − w, and a step splits it by the roots of w (Bernstein,
+    Multidigit Multiplication for Mathematicians, 2001). So a whole block has the same twiddle factors.
+    """
+    turns, length = steps.turns, stop - first
+    for step in range(len(steps.radices) - 2, 0, -1):
+        radix = steps.radices[step]
+        apart, at = np.int64(np.uint32(length) // np.uint32(radix)), first
+        while at < stop:
+            turn = apart // ROW * steps.order[np.uint64(at // ROW)]
+            _butterflies(column, at, at + apart, ROW, apart, radix, turns, turn)
+            at += length
+        length = apart
+
+
+@inlined
+def _butterflies(
+    column: Array, at: int, stop: int, pace: int, apart: int, radix: int, turns: Array, turn: int
+) -> None:
+    """Do a butterfly every `pace` floats, all with the same twiddle factors."""
+    if radix == 4:
+        factors = three_turns(turns, turn)
+        while at < stop:  # a range would divide for its length, which takes longer than a butterfly
+            put_four(column, at, apart, turned_butterfly(column, at, apart, factors))
+            at += pace
+    elif radix == 2:
+        factor = _turn(turns, turn)
+        while at < stop:
+            a, b = load_row(column, at), load_row(column, at + apart) * factor
             store(column, at, a + b)
-            store(column, at + ROW, a - b)
-    elif radix == 4 and span == 1:
-        for at in range(first, stop, 4 * ROW):
-            a, b = load_row(column, at), load_row(column, at + ROW)
-            _put(
-                column,
-                at,
-                apart,
-                _butterfly(a, b, load_row(column, at + 2 * ROW), load_row(column, at + 3 * ROW)),
-            )
-    elif radix == 4:
-        for k in range(span):
-            at, factors = first + k * ROW, _turns(turns, k * pace)
-            while at < stop:  # a range would divide for its length, which takes longer than a butterfly
-                a, b, c, d = _turned(column, at, apart, factors)
-                _put(column, at, apart, _butterfly(a, b, c, d))
-                at += 4 * apart
+            store(column, at + apart, a - b)
+            at += pace
     else:
-        for k in range(span):
-            for at in range(first + k * ROW, stop, radix * apart):
-                _odd(column, at, apart, turns, k * pace, radix, column, at, apart, to_q)
+        to_q: Any = np.int64(LANES)  # a constant would have `_odd` compiled twice
+        while at < stop:
+            _odd(column, at, apart, turns, turn, radix, column, at, apart, to_q)
+            at += pace
 
 
-@inner
-def _turn(turns: Array, index: int) -> Any:
-    return joined(load_one(turns, index), load_one(turns, index + 1))
+@inlined
+def _turn(turns: Array, row: int) -> Any:
+    return joined(load_one(turns, 2 * row), load_one(turns, 2 * row + 1))
 
 
-@inner
-def _turns(turns: Array, index: int) -> Any:
-    return _turn(turns, index), _turn(turns, 2 * index), _turn(turns, 3 * index)
+@inlined
+def three_turns(turns: Array, row: int) -> Any:
+    """Return the twiddle factors of a butterfly of radix 4."""
+    return _turn(turns, row), _turn(turns, 2 * row), _turn(turns, 3 * row)
 
 
-@inner
-def _turned(column: Array, at: int, apart: int, factors: Any) -> Any:
-    return (
+@inlined
+def turned_butterfly(column: Array, at: int, apart: int, factors: Any) -> Any:
+    """Return the butterfly of four rows, so many floats `apart`, with `three_turns`."""
+    return butterfly(
         load_row(column, at),
         load_row(column, at + apart) * factors[0],
         load_row(column, at + 2 * apart) * factors[1],
@@ -140,13 +171,16 @@ def _turned(column: Array, at: int, apart: int, factors: Any) -> Any:
     )
 
 
-@inner
-def _butterfly(a: Any, b: Any, c: Any, d: Any) -> Any:
-    return (a + c) + (b + d), (a - c) - times_j(b - d), (a + c) - (b + d), (a - c) + times_j(b - d)
+@inlined
+def butterfly(a: Any, b: Any, c: Any, d: Any) -> Any:
+    """Return the transform of four rows."""
+    fourth, second = plus_and_minus_j(a - c, b - d)
+    return (a + c) + (b + d), second, (a + c) - (b + d), fourth
 
 
-@inner
-def _put(column: Array, at: int, apart: int, rows: Any) -> None:
+@inlined
+def put_four(column: Array, at: int, apart: int, rows: Any) -> None:
+    """Store four rows, so many floats `apart`."""
     store(column, at, rows[0])
     store(column, at + apart, rows[1])
     store(column, at + 2 * apart, rows[2])
@@ -183,5 +217,6 @@ def _odd(
             angle += k * sector - circle * (angle + k * sector >= circle)
             even = even + load_one(turns, angle) * load_row(column, room + 2 * i * ROW)
             odd = odd + load_one(turns, angle + 1) * load_row(column, room + (2 * i + 1) * ROW)
-        store_complex(target, to + k * to_next, to_q, even + times_j(odd))
-        store_complex(target, to + (radix - k) * to_next, to_q, even - times_j(odd))
+        one, other = plus_and_minus_j(even, odd)
+        store_complex(target, to + k * to_next, to_q, one)
+        store_complex(target, to + (radix - k) * to_next, to_q, other)

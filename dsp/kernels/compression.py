@@ -1,7 +1,8 @@
 """The loop of pulse compression, from raw samples to the columns of a CPI.
 
 Two records share a column, with four samples of each to a row, so a lane holds one of a record's four
-polyphase parts. In the transform of the column, a filter is a 4 × 4 Toeplitz matrix for each row.
+polyphase parts. In the transform of the column, a filter is a 4 × 4 Toeplitz matrix for each row. The
+transform back is a forward one, with I and Q swapped before and after.
 """
 
 from typing import Any, NamedTuple
@@ -9,13 +10,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dsp.arrays import Array, Integers
-from dsp.kernels.column_fft import Steps, transform
-from dsp.kernels.jit import inner, kernel
+from dsp.kernels.column_fft import Steps, butterfly, join, put_four, split, three_turns, turned_butterfly
+from dsp.kernels.jit import inlined, inner, kernel
 from dsp.kernels.simd import (
     HALF,
     LANES,
     ROW,
     broadcast,
+    conjugate,
     fence,
     halves,
     joined,
@@ -26,7 +28,7 @@ from dsp.kernels.simd import (
     spread,
     store,
     store_past_cache,
-    times_j,
+    swapped,
     zero,
 )
 
@@ -35,7 +37,7 @@ class Filters(NamedTuple):
     """A `MatchedFilter` as the loop takes it."""
 
     diagonals: Array
-    """(stream, row, 16) float32: each matrix's diagonals, from −3 up, in `_filter`'s order"""
+    """(stream, row, 16) float32: each matrix's diagonals, from −3 up, with the rows at their places"""
     stream_channel: Integers
     starts: Integers
     """(segment,): the sample at which each starts"""
@@ -55,39 +57,51 @@ def compress(
     filters: Filters,
     steps: Steps,
     columns: Array,
-    work: Array,
     batch: Array,
 ) -> None:
     """Compress `raw[pulses]` into the `rows` of `columns`, (column, stream, row, 16).
 
-    `work`, (2, float), and `batch`, (pair of pulses, float), are room for columns to work in.
+    `batch`, (pair of pulses, float), is room for columns to work in. Their rows are a multiple of 16.
     """
     (count, streams, height, _), own, last = columns.shape, filters.hop // LANES, len(pulses) - 1
-    to_pair = batch.shape[1]
-    as_column: Any = (np.int64(0), np.int64(ROW), np.int64(LANES))  # constants would be compiled for again
+    quarter, targets = len(steps.order) // 4 * ROW, np.empty((len(batch), 2), np.int64)
+    done: Any = np.int64(1)  # a constant would have `join` compiled twice
     for first in range(0, len(pulses), 2 * len(batch)):
         pairs = min(len(batch), (last - first) // 2 + 1)
         for stream in range(streams):
             channel = filters.stream_channel[stream]
             for segment in range(len(filters.starts)):
+                start, corner = filters.starts[segment], (segment * own * streams + stream) * height
                 for k in range(pairs):  # an odd last pulse is paired with itself
-                    one, other = pulses[first + 2 * k], pulses[min(first + 2 * k + 1, last)]
-                    records, start = (raw[one, channel], raw[other, channel]), filters.starts[segment]
-                    _convert(records, start, zero_level, filters, steps.order, work)
-                    for side in range(2):
-                        transform(work[side], steps, batch[k] if side else work[0], *as_column)
-                        if side == 0:
-                            ahead = raw[pulses[min(first + 2 * k + 2, last)], channel, 2 * max(start, 0) :]
-                            _filter(work, filters.diagonals[stream], steps.order, ahead, raw[0].size)
-                    if filters.stride > 1:
-                        _decimate(batch[k], filters.stride, filters.hop)
-                for column in range(min(own, count - segment * own)):
-                    target = ((segment * own + column) * streams + stream) * height
-                    for k in range(pairs):
-                        at = k * to_pair + 2 * column * ROW
-                        a, b = halves(load_row(batch, at), load_row(batch, at + ROW))
-                        store_past_cache(columns, (target + rows[first + 2 * k]) * ROW, a)
-                        store_past_cache(columns, (target + rows[min(first + 2 * k + 1, last)]) * ROW, b)
+                    one, other, column = first + 2 * k, min(first + 2 * k + 1, last), batch[k]
+                    targets[k, 0], targets[k, 1] = (corner + rows[one]) * ROW, (corner + rows[other]) * ROW
+                    records = (raw[pulses[one], channel], raw[pulses[other], channel])
+                    _convert(records, start, zero_level, filters, quarter, column)
+                    if k + 1 < pairs:
+                        ahead = raw[pulses[one + 2], channel, 2 * max(start, 0) :]
+                    elif stream + 1 < streams:
+                        ahead = raw[pulses[first], filters.stream_channel[stream + 1], 2 * max(start, 0) :]
+                    else:
+                        ahead = raw[pulses[min(one + 2, last)], 0, 2 * max(start, 0) :]
+                    for block in range(0, 4 * quarter, quarter):
+                        split(column, block, block + quarter, steps)
+                        _filter(
+                            column,
+                            block,
+                            block + quarter,
+                            filters.diagonals[stream],
+                            steps,
+                            ahead,
+                            raw[0].size,
+                        )
+                        join(column, block, block + quarter, steps, done)
+                wanted = min(own, count - segment * own)
+                if filters.stride == 1:
+                    _join_and_deliver(batch[:pairs], steps.turns, targets, wanted, columns)
+                else:
+                    _decimate_and_deliver(
+                        batch[:pairs], steps.turns, filters.stride, targets, wanted, columns
+                    )
     fence()
 
 
@@ -97,39 +111,106 @@ def _convert(
     start: int,
     zero_level: np.float32,
     filters: Filters,
-    order: Integers,
-    work: Array,
+    quarter: int,
+    column: Array,
 ) -> None:
-    """Put two records, from the sample `start` on, where the transform wants them."""
-    (one, other), low, high, spare = records, filters.low, filters.high, work[1]
+    """Put two records, from the sample `start` on, into a column, through the first step of its transform."""
+    (one, other), low, high, apart = records, filters.low, filters.high, quarter // ROW * HALF
     offset = joined(broadcast(zero_level), broadcast(zero_level))
-    for row in range(len(order)):
-        at = start + order[row] * HALF
-        if low <= at <= high - HALF:
-            store(work, row * ROW, load_samples(one, 2 * at, other, 2 * at) - offset)
-            continue
-        store(spare, 0, zero())
-        for i in range(2 * max(at, low), 2 * min(at + HALF, high)):
-            spare[i - 2 * at], spare[LANES + i - 2 * at] = one[i] - zero_level, other[i] - zero_level
-        store(work, row * ROW, load_samples(spare, 0, spare, LANES))
+    for to in range(0, quarter, ROW):
+        at = start + to // ROW * HALF
+        if low <= at and at + 3 * apart + HALF <= high:
+            a, b = _four(records, at) - offset, _four(records, at + apart) - offset
+            c, d = _four(records, at + 2 * apart) - offset, _four(records, at + 3 * apart) - offset
+        else:
+            for row in range(to, 4 * quarter, quarter):
+                store(column, row, _four(records, at) - offset if low <= at <= high - HALF else zero())
+                if not low <= at <= high - HALF:
+                    for sample in range(max(at, low), min(at + HALF, high)):
+                        for part in range(2):
+                            lane = row + part * LANES + sample - at
+                            column[lane] = one[2 * sample + part] - zero_level
+                            column[lane + HALF] = other[2 * sample + part] - zero_level
+                at += apart
+            a, b = load_row(column, to), load_row(column, to + quarter)
+            c, d = load_row(column, to + 2 * quarter), load_row(column, to + 3 * quarter)
+        put_four(column, to, quarter, butterfly(a, b, c, d))
+
+
+@inlined
+def _four(records: tuple[Array, Array], sample: int) -> Any:
+    return load_samples(records[0], 2 * sample, records[1], 2 * sample)
 
 
 @inner
-def _filter(work: Array, diagonals: Array, order: Integers, ahead: Array, to_next: int) -> None:
-    """Apply each row's matrix. The rows are taken in reverse, so the transform then inverts.
+def _filter(
+    column: Array, first: int, stop: int, diagonals: Array, steps: Steps, ahead: Array, to_next: int
+) -> None:
+    """Do the transform's last step, apply each row's matrix, and do the first step of the transform back.
 
     Meanwhile it fetches the raw samples that are likely to come next: `ahead`, and those `to_next` after it.
     """
-    spectrum, column = work[0], work[1]
-    for row in range(len(order)):
-        prefetch(ahead, row * LANES + (row & 1) * to_next)
-        source = (len(order) - order[row]) * (order[row] > 0)
-        (a, b, c, d), i, q = spread(load_row(spectrum, source * ROW)), row * ROW, row * ROW + LANES
-        by_i = load_twice(diagonals, i + 3) * a + load_twice(diagonals, i + 2) * b
-        by_i = by_i + load_twice(diagonals, i + 1) * c + load_twice(diagonals, i) * d
-        by_q = load_twice(diagonals, q + 3) * a + load_twice(diagonals, q + 2) * b
-        by_q = by_q + load_twice(diagonals, q + 1) * c + load_twice(diagonals, q) * d
-        store(column, row * ROW, by_i + times_j(by_q))
+    for at in range(first, stop, 4 * ROW):
+        prefetch(ahead, at // 2)
+        prefetch(ahead, at // 2 + to_next)
+        a, b, c, d = turned_butterfly(
+            column, at, ROW, three_turns(steps.turns, steps.order[np.uint64(at // ROW)])
+        )
+        a, b = _filtered(a, diagonals, at), _filtered(b, diagonals, at + ROW)
+        c, d = _filtered(c, diagonals, at + 2 * ROW), _filtered(d, diagonals, at + 3 * ROW)
+        put_four(column, at, ROW, butterfly(a, b, c, d))
+
+
+@inlined
+def _filtered(row: Any, diagonals: Array, i: int) -> Any:
+    (a, b, c, d), q = spread(row), i + LANES
+    by_i = load_twice(diagonals, i + 3) * a + load_twice(diagonals, i + 2) * b
+    by_i = by_i + load_twice(diagonals, i + 1) * c + load_twice(diagonals, i) * d
+    by_q = load_twice(diagonals, q + 3) * a + load_twice(diagonals, q + 2) * b
+    by_q = by_q + load_twice(diagonals, q + 1) * c + load_twice(diagonals, q) * d
+    return swapped(by_i) + conjugate(by_q)
+
+
+@inner
+def _join_and_deliver(batch: Array, turns: Array, targets: Integers, wanted: int, columns: Array) -> None:
+    """Do the last step, and store the `wanted` columns' rows, which for the first lie at `targets`."""
+    block, to_column = len(turns) // 4, columns[0].size
+    for row in range(0, min(block, 2 * wanted), 2):
+        factors, next_factors = three_turns(turns, row), three_turns(turns, row + 1)
+        for k in range(len(batch)):
+            at = k * batch.shape[1] + row * ROW
+            early = turned_butterfly(batch, at, block * ROW, factors)
+            late = turned_butterfly(batch, at + ROW, block * ROW, next_factors)
+            for quarter in range(4):
+                column = (row + quarter * block) // 2
+                if column < wanted:
+                    _deliver(early[quarter], late[quarter], columns, column * to_column, targets, k)
+
+
+@inner
+def _decimate_and_deliver(
+    batch: Array, turns: Array, stride: int, targets: Integers, wanted: int, columns: Array
+) -> None:
+    """Do as `_join_and_deliver` does, for bins that lie `stride` samples apart."""
+    block = len(turns) // 4
+    for column in batch:
+        for row in range(block):
+            rows = turned_butterfly(column, row * ROW, block * ROW, three_turns(turns, row))
+            put_four(column, row * ROW, block * ROW, rows)
+        _decimate(column, stride, wanted * LANES)
+    for number in range(wanted):
+        for k in range(len(batch)):
+            at = k * batch.shape[1] + 2 * number * ROW
+            _deliver(
+                load_row(batch, at), load_row(batch, at + ROW), columns, number * columns[0].size, targets, k
+            )
+
+
+@inlined
+def _deliver(early: Any, late: Any, columns: Array, start: int, targets: Integers, pair: int) -> None:
+    one, other = halves(swapped(early), swapped(late))
+    store_past_cache(columns, start + targets[pair, 0], one)
+    store_past_cache(columns, start + targets[pair, 1], other)
 
 
 @inner

@@ -1,23 +1,39 @@
 """Sums of products between channels, over pulses or over Doppler lines: by Parseval the two are the same.
 
-The loops take eight bins through all their rows, and add the float32 sums to float64 totals, whose bins are a
-multiple of eight.
+The loops take a strip of bins through all its rows, and add the float32 sums to float64 totals, whose bins
+are whole strips. In a row, the I of all bins lie side by side, and so do their Q.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from dsp.arrays import Array, Floats, Integers
-from dsp.kernels.jit import kernel
-from dsp.kernels.simd import LANES, add_to, load_complex, parts, times_j, zero
+from dsp.kernels.jit import inlined, kernel
+from dsp.kernels.simd import STRIP, add_to, load_strip, strip_of
 
 
 class Strides(NamedTuple):
-    """The floats from a bin's I to the next stream's, the eighth next bin's, the next row's, and its Q."""
+    """The floats from a bin's I to the next stream's, the next row's, and its Q."""
 
     stream: int
-    column: int
     row: int
     q: int
+
+
+@inlined
+def load_cells(cells: Array, at: int, to: Strides) -> Any:
+    """Return a strip's I and its Q."""
+    return load_strip(cells, at), load_strip(cells, at + to.q)
+
+
+@inlined
+def cell_power(x: Any) -> Any:
+    """Return the power of what `load_cells` gave."""
+    return x[0] * x[0] + x[1] * x[1]
+
+
+@inlined
+def _with_product(total: Any, x: Any, y: Any) -> Any:
+    return total[0] + (x[0] * y[0] + x[1] * y[1]), total[1] + (x[1] * y[0] - x[0] * y[1])
 
 
 @kernel
@@ -36,28 +52,34 @@ def add_covariance(
     `cells` is float32, and starts at bin `low`. For a ≤ b the real part is at [a, b], and for a < b the
     imaginary part is at [b, a].
     """
-    groups, channels, _, bins = packed.shape
-    for at in range(low, high, LANES):
-        column = (at - low) // LANES * to.column
+    (groups, channels, _, bins), none = packed.shape, strip_of(0)
+    for at in range(low, high, STRIP):
         for group in range(groups):
             for a in range(channels):
-                x = group_stream[group, a] * to.stream + group_start[group, a] + column
-                for b in range(a, channels, 2):  # two at a time, so that no sum waits for its last step
-                    c = min(b + 1, channels - 1)
-                    y = group_stream[group, b] * to.stream + group_start[group, b] + column
-                    z = group_stream[group, c] * to.stream + group_start[group, c] + column
-                    by_i = by_q = next_i = next_q = zero()
+                # Two at a time share their loads. An even channel's first two are itself and the next.
+                for b in range(a + a % 2, channels, 2):
+                    c, corner = min(b + 1, channels - 1), group * channels * channels * bins + at
+                    x = group_stream[group, a] * to.stream + group_start[group, a] + at - low
+                    y = group_stream[group, b] * to.stream + group_start[group, b] + at - low
+                    z = group_stream[group, c] * to.stream + group_start[group, c] + at - low
+                    with_b = with_c = (none, none)
                     row = 0
-                    while row < rows * to.row:  # LLVM would unroll a range, and run out of registers
-                        first = load_complex(cells, x + row, to.q)
-                        i, q = parts(load_complex(cells, y + row, to.q))
-                        by_i, by_q = by_i + i * first, by_q + q * first
-                        i, q = parts(load_complex(cells, z + row, to.q))
-                        next_i, next_q = next_i + i * first, next_q + q * first
+                    while (
+                        a == b and row < rows * to.row
+                    ):  # LLVM would unroll a range, and run out of registers
+                        own, other = load_cells(cells, x + row, to), load_cells(cells, z + row, to)
+                        with_b = (with_b[0] + cell_power(own), with_b[1] + cell_power(other))
+                        with_c, row = _with_product(with_c, own, other), row + to.row
+                    while row < rows * to.row:
+                        own = load_cells(cells, x + row, to)
+                        with_b = _with_product(with_b, own, load_cells(cells, y + row, to))
+                        with_c = _with_product(with_c, own, load_cells(cells, z + row, to))
                         row += to.row
-                    for other in range(b, c + 1):
-                        real, imaginary = parts(by_i - times_j(by_q))
-                        add_to(packed, ((group * channels + a) * channels + other) * bins + at, real)
-                        if a < other:
-                            add_to(packed, ((group * channels + other) * channels + a) * bins + at, imaginary)
-                        by_i, by_q = next_i, next_q
+                    add_to(packed, corner + (a * channels + b) * bins, with_b[0], 1)
+                    if a < b:
+                        add_to(packed, corner + (b * channels + a) * bins, with_b[1], 1)
+                    elif b < c:
+                        add_to(packed, corner + (c * channels + c) * bins, with_b[1], 1)
+                    if b < c:
+                        add_to(packed, corner + (a * channels + c) * bins, with_c[0], 1)
+                        add_to(packed, corner + (c * channels + a) * bins, with_c[1], 1)

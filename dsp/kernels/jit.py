@@ -15,7 +15,8 @@ Function = TypeVar("Function", bound=Callable[..., object])
 
 # Lets sums be reordered and fused, which vectorises them, while NaN keeps its meaning.
 _FAST_MATH = {"reassoc", "contract", "nsz", "arcp"}
-_OPTIONS = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS = {"fastmath": _FAST_MATH, "error_model": "numpy", "no_cfunc_wrapper": True}
+_INNER_OPTIONS = _OPTIONS | {"no_cpython_wrapper": True, "_nrt": False}
 
 
 @cache
@@ -34,7 +35,17 @@ class _Cache(FunctionCache):  # type: ignore[misc]
 
 
 def kernel(function: Function) -> Function:
-    """Compile a loop that releases the GIL; cache it on disk if any cache folder is writable.
+    """Compile a loop that releases the GIL."""
+    return _cached(function, nogil=True)
+
+
+def brief(function: Function) -> Function:
+    """Compile a loop of some microseconds, which keeps the GIL: getting it back may take far longer."""
+    return _cached(function, nogil=False)
+
+
+def _cached(function: Function, *, nogil: bool) -> Function:
+    """Compile a loop, and cache it on disk if any cache folder is writable.
 
     numba notices a change in the loop's own file only, not in the loops and constants that it takes from
     others. So its name in the cache holds a digest of its own folder and of this one, which are all that a
@@ -42,12 +53,17 @@ def kernel(function: Function) -> Function:
     """
     folders = (Path(function.__code__.co_filename).parent, Path(__file__).parent)
     function.__qualname__ += "_" + "".join(map(_digest, folders))
-    compiled: Any = numba.njit(**_OPTIONS)(function)
+    compiled: Any = numba.njit(nogil=nogil, **_OPTIONS)(function)
     with contextlib.suppress(RuntimeError):  # numba found nowhere to write
         compiled._cache = _Cache(function)
     return cast(Function, compiled)
 
 
+def inlined(function: Function) -> Function:
+    """Compile an `inner` function that is too short for a call, but that LLVM would not inline by itself."""
+    return cast(Function, numba.njit(forceinline=True, **_INNER_OPTIONS)(function))
+
+
 def inner(function: Function) -> Function:
     """Compile a loop that only other compiled loops call, and that allocates nothing. That is far quicker."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function))
+    return cast(Function, numba.njit(**_INNER_OPTIONS)(function))

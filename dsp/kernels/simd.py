@@ -1,4 +1,4 @@
-"""Eight floats, or eight complex numbers, as one value inside a compiled loop.
+"""Eight floats, eight complex numbers, or a strip of sixteen floats, as one value inside a compiled loop.
 
 numba vectorises only innermost loops, so a sum over pulses would pass through memory at every step. With
 these it stays in registers. They are plain LLVM vectors, which compile on any processor. A complex value is
@@ -22,11 +22,13 @@ LANES = 8
 HALF = LANES // 2
 ROW = 2 * LANES
 """Floats in a row of a column: eight I and then their Q, which fill a cache line."""
+STRIP = 2 * LANES
 
 _FLOATS = ir.VectorType(ir.FloatType(), LANES)
 _PAIR = ir.VectorType(ir.FloatType(), ROW)
 _INT = ir.IntType(32)
 _FUSED = ("contract",)
+_APART = ("nsz",)  # numba would give an instruction without flags all of its own
 
 
 class _Vector(types.Type):  # type: ignore[misc]
@@ -39,7 +41,7 @@ class _Model(models.PrimitiveModel):  # type: ignore[misc]
 
 
 register_model(_Vector)(_Model)
-_REAL, _COMPLEX = _Vector("floats"), _Vector("complexes")
+_REAL, _COMPLEX, _STRIP = _Vector("floats"), _Vector("complexes"), _Vector("strip")
 
 
 def padded(count: int, multiple: int = LANES) -> int:
@@ -78,9 +80,10 @@ def _shuffled(builder: Any, vector: Any, order: Any, second: Any = None) -> Any:
     return builder.shuffle_vector(vector, vector if second is None else second, lanes)
 
 
-def _call(builder: Any, name: str, vector: Any) -> Any:
-    kind, name = ir.FunctionType(vector.type, [vector.type]), f"llvm.{name}.v{vector.type.count}f32"
-    return builder.call(builder.module.declare_intrinsic(name, (), kind), [vector])
+def _call(builder: Any, name: str, *vectors: Any) -> Any:
+    own = vectors[0].type
+    kind, name = ir.FunctionType(own, [own] * len(vectors)), f"llvm.{name}.v{own.count}f32"
+    return builder.call(builder.module.declare_intrinsic(name, (), kind), vectors)
 
 
 def _everywhere(builder: Any, value: Any) -> Any:
@@ -145,6 +148,12 @@ def load_complex(typing: Any, array: Any, index: Any, to_q: Any) -> Any:
 def load_row(typing: Any, array: Any, index: Any) -> Any:
     """Load a complex vector whose Q follow its I."""
     return _COMPLEX(array, types.intp), lambda c, b, s, v: _load(b, _element(c, b, s, v), _PAIR)
+
+
+@_instruction
+def load_strip(typing: Any, array: Any, index: Any) -> Any:
+    """Load a strip from a float32 array."""
+    return _STRIP(array, types.intp), lambda c, b, s, v: _load(b, _element(c, b, s, v), _PAIR)
 
 
 @_instruction
@@ -238,21 +247,23 @@ def fence(typing: Any) -> Any:
 
 
 @_instruction
-def add_to(typing: Any, array: Any, index: Any, vector: Any) -> Any:
-    """Add to a float64 array."""
+def add_to(typing: Any, array: Any, index: Any, vector: Any, factor: Any) -> Any:
+    """Add a strip times a factor to a float32 or float64 array.
+
+    Nothing is fused with the addition, so adding to a total is the same as adding to zeros and those to it.
+    """
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        doubles, address = (
-            ir.VectorType(ir.DoubleType(), LANES),
+        kind, (*_, added, by) = ir.VectorType(context.get_data_type(array.dtype), STRIP), values
+        added = added if kind == _PAIR else builder.fpext(added, kind)
+        factors = _shuffled(builder, builder.insert_element(kind(None), by, _INT(0)), [0] * STRIP)
+        added, address = (
+            builder.fmul(added, factors, flags=_APART),
             _element(context, builder, signature, values),
         )
-        _store(
-            builder,
-            address,
-            builder.fadd(_load(builder, address, doubles), builder.fpext(values[2], doubles)),
-        )
+        _store(builder, address, builder.fadd(_load(builder, address, kind), added, flags=_APART))
 
-    return types.void(array, types.intp, _REAL), build
+    return types.void(array, types.intp, _STRIP, array.dtype), build
 
 
 @_instruction
@@ -275,6 +286,12 @@ def broadcast(typing: Any, value: Any) -> Any:
 
 
 @_instruction
+def strip_of(typing: Any, value: Any) -> Any:
+    """Return a strip of one number."""
+    return _STRIP(types.float32), lambda c, b, s, v: _paired(b, *[_everywhere(b, v[0])] * 2)
+
+
+@_instruction
 def zero(typing: Any) -> Any:
     """Return a complex vector of zeros."""
     return _COMPLEX(), lambda c, b, s, v: _PAIR(None)
@@ -294,25 +311,28 @@ def parts(typing: Any, vector: Any) -> Any:
 
 
 @_instruction
-def times_j(typing: Any, vector: Any) -> Any:
-    """Return a complex vector turned by 90°."""
+def plus_and_minus_j(typing: Any, first: Any, second: Any) -> Any:
+    """Return first + j·second and first − j·second of complex vectors."""
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        signs = _PAIR([-1.0] * LANES + [1.0] * LANES)
-        return builder.fmul(_swapped(builder, values[0]), signs, flags=_FUSED)
+        signs = (_PAIR([-sign] * LANES + [sign] * LANES) for sign in (1.0, -1.0))
+        both = [_call(builder, "fmuladd", _swapped(builder, values[1]), own, values[0]) for own in signs]
+        return context.make_tuple(builder, signature.return_type, both)
 
-    return _COMPLEX(_COMPLEX), build
+    return types.UniTuple(_COMPLEX, 2)(_COMPLEX, _COMPLEX), build
 
 
 @_instruction
-def add_product(typing: Any, total: Any, first: Any, second: Any) -> Any:
-    """Return total + first·second of complex vectors, in fused steps."""
+def conjugate(typing: Any, vector: Any) -> Any:
+    """Return the complex conjugate, as a product that fuses with an addition."""
+    signs = _PAIR([1.0] * LANES + [-1.0] * LANES)
+    return _COMPLEX(_COMPLEX), lambda c, b, s, v: b.fmul(v[0], signs, flags=_FUSED)
 
-    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        one, other = _product(builder, values[1], values[2])
-        return builder.fadd(builder.fadd(values[0], one, flags=_FUSED), other, flags=_FUSED)
 
-    return _COMPLEX(_COMPLEX, _COMPLEX, _COMPLEX), build
+@_instruction
+def swapped(typing: Any, vector: Any) -> Any:
+    """Return a complex vector with I and Q in each other's place."""
+    return _COMPLEX(_COMPLEX), lambda c, b, s, v: _swapped(b, v[0])
 
 
 @_instruction
@@ -406,7 +426,7 @@ def lane_max(typing: Any, vector: Any) -> Any:
 
 
 def _define(operation: Callable[[Any, Any], Any], name: str) -> None:
-    """Define an operator for two real vectors, for two complex ones, and for a real and a complex one."""
+    """Define an operator for two vectors of one kind, and a real one's product with a complex one."""
 
     def result(first: Any, second: Any) -> Any:
         known = isinstance(first, _Vector) and (second == first or (second == _COMPLEX and name == "fmul"))

@@ -8,9 +8,20 @@ from dsp.arrays import Array, Floats, Integers
 from dsp.kernels.clutter import OrderRule, fit_clutter, subtract_fit
 from dsp.kernels.column_fft import Steps, transform
 from dsp.kernels.covariance import Strides, add_covariance
-from dsp.kernels.jit import inner, kernel
-from dsp.kernels.simd import LANES, ROW, broadcast, load, load_one, prefetch, store
-from dsp.kernels.spectra import add_power_products, beam_powers, store_bands, stream_powers
+from dsp.kernels.jit import inlined, inner, kernel
+from dsp.kernels.simd import (
+    LANES,
+    ROW,
+    STRIP,
+    add_to,
+    broadcast,
+    load_complex,
+    load_strip,
+    prefetch,
+    store,
+    strip_of,
+)
+from dsp.kernels.spectra import add_bands, add_power_products, beam_powers, stream_powers
 
 
 class Shape(NamedTuple):
@@ -26,39 +37,48 @@ class Shape(NamedTuple):
 
 
 class Filter(NamedTuple):
-    """The clutter filter as `fit_clutter` takes it, with the `scale` and `lines` of its `NoiseGains`."""
+    """The clutter filter as `fit_clutter` takes it, with three tables of its `NoiseGains`."""
 
     basis: Array
+    ordered_basis: Array
+    order: Integers
+    """these two as `subtract_fit` takes them"""
     terms: int
     folded: int
     first: int
     rule: OrderRule
     scale: Array
     lines: Array
+    squares: Floats
 
 
 class Removed(NamedTuple):
-    """What filtering shows, as `dsp.cpi.Sums` describes it."""
+    """What filtering one CPI shows, as `dsp.sums.Sums` describes it."""
 
     orders: Integers
     energy: Array
     clutter: Floats
 
 
-class SpectrumSums(NamedTuple):
-    """The sums over Doppler lines, as `dsp.cpi.Sums` describes them."""
+class TileSums(NamedTuple):
+    """The sums that tiles are added to, as `dsp.sums.Sums` describes them."""
 
     covariance: Floats
+    clutter: Floats
     products: Floats
     beams: Array
     spectra: Array
     lines: Array
+    energy: Floats
+    removed: Floats
+    squares: Floats
 
 
 class Room(NamedTuple):
     """Arrays for one thread to work in."""
 
     fitted: Array
+    coefficients: Array
     orders: Integers
     term_powers: Array
     total: Floats
@@ -66,6 +86,7 @@ class Room(NamedTuple):
     powers: Array
     factors: Array
     places: Integers
+    spectra: Array
 
 
 @kernel
@@ -79,24 +100,23 @@ def sweep_tiles(
     spectra: Array,
     weights: Array,
     unit: float,
-    sums: SpectrumSums,
+    sums: TileSums,
     room: Room,
-    transforming: bool,
     adding: bool,
 ) -> None:
-    """Transform the tiles of these `numbers` into `spectra`, or add those to the `sums`, or both.
+    """Transform the tiles of these `numbers` into `spectra`, or go on to add them to the `sums`.
 
-    For both, `spectra` needs room for one tile only. The sums' covariance and products must start at zero.
+    When `adding`, `spectra` are those of the first tiles, which are not transformed again.
     """
     for k in range(len(numbers)):
-        tile, low = spectra[k % len(spectra)], numbers[k] * shape.own
-        if transforming:
+        tile, low = spectra[k] if k < len(spectra) else room.spectra, numbers[k] * shape.own
+        if not adding or k >= len(spectra):
             _transform(columns, low, shape, notch, steps, removed, tile, room)
         if adding:
-            _add(tile, low, shape, notch, len(steps.place), removed.orders, weights, unit, sums, room)
+            _add(tile, low, shape, notch, len(steps.place), removed, weights, unit, sums, room)
 
 
-@inner
+@inlined
 def _transform(
     columns: Array,
     low: int,
@@ -111,7 +131,8 @@ def _transform(
     streams, channels, to, fitted = columns.shape[1], shape.group_stream.shape[1], shape.to, room.fitted
     width, pulses, basis, first = fitted.shape[3], len(steps.place), notch.basis, notch.first
     rows: Any = np.int64(0)
-    flat = tile.reshape(tile.size)
+    done: Any = np.int64(len(steps.radices) > 1 and steps.radices[0] == 4)
+    flat, scale = tile.reshape(tile.size), np.float32(1 / np.sqrt(pulses))  # of a unitary transform
     for at in range(0, width, LANES):
         column, energy = columns[(low + at) // LANES], broadcast(0)
         order = fit_clutter(
@@ -129,32 +150,38 @@ def _transform(
             room.total,
         )
         for stream in range(streams):
-            found = subtract_fit(column, stream, basis, order, fitted, at, steps.place, room.column)
+            for term in range(order):
+                row = load_complex(fitted, (term * streams + stream) * 2 * width + at, width)
+                store(room.coefficients, term * ROW, row)
+            fit = (notch.ordered_basis, room.coefficients[:order], notch.order)
+            found = subtract_fit(column, stream, *fit, scale, done > 0, room.column)
             energy = energy + found * broadcast(stream < channels)
-            transform(room.column, steps, flat, stream * to.stream + at // LANES * to.column, to.row, to.q)
+            transform(room.column, steps, done, flat, stream * to.stream + at, to.row, to.q)
         store(removed.energy, low + at, energy)
         for lane in range(LANES):
             removed.orders[low + at + lane] = room.orders[lane]
         rows = max(rows, order - first)
     high = min(low + shape.own, removed.clutter.shape[3])
-    to_column: Any = np.int64(LANES)
-    in_fitted = Strides(2 * width, to_column, 2 * width * streams, width)
+    for pair in range(len(shape.group_stream) * channels * channels):
+        for k in range(low, high):
+            removed.clutter.flat[pair * removed.clutter.shape[3] + k] = 0
+    in_fitted = Strides(2 * width, 2 * width * streams, width)
     add_covariance(
         fitted[first:], rows, in_fitted, shape.group_stream, shape.group_start, removed.clutter, low, high
     )
 
 
-@inner
+@inlined
 def _add(
     tile: Array,
     low: int,
     shape: Shape,
     notch: Filter,
     lines: int,
-    orders: Integers,
+    removed: Removed,
     weights: Array,
     unit: float,
-    sums: SpectrumSums,
+    sums: TileSums,
     room: Room,
 ) -> None:
     """Fill the bins of the `sums` that are this tile's own."""
@@ -163,34 +190,45 @@ def _add(
     margin, beams, factors, powers = group_start[0, 0], len(weights), room.factors, room.powers
     high = min(low + shape.own, sums.products.shape[1])
     add_covariance(tile, lines, to, group_stream, group_start, sums.covariance, low, high)
-    for at in range(low, min(low + shape.own, width), LANES):
-        column = (at - low) // LANES * to.column
-        _look_up(notch.lines, orders, at, factors)
+    for pair in range(groups * channels * channels):
+        for k in range(pair * sums.clutter.shape[3] + low, pair * sums.clutter.shape[3] + high):
+            sums.clutter.flat[k] += removed.clutter.flat[k]
+    for at in range(low, min(low + shape.own, width), STRIP):
+        for k in range(at, at + STRIP):
+            order = removed.orders[k]
+            sums.energy[k] += removed.energy[k]
+            sums.removed[k] += order
+            sums.squares[k] += notch.squares[order]
+        _look_up(notch.lines, removed.orders, at, factors)
         for band in range(bands):
-            store(sums.lines, band * width + at, load(factors, band * LANES))
-            prefetch(sums.lines, band * width + at + ROW)
-        _look_up(notch.scale, orders, at, factors)
+            add_to(sums.lines, band * width + at, load_strip(factors, band * STRIP), 1)
+            prefetch(sums.lines, band * width + at + STRIP)
+        _look_up(notch.scale, removed.orders, at, factors)
         for group in range(groups if at < high else 0):
             for a in range(channels):
-                places[group, a] = group_stream[group, a] * to.stream + group_start[group, a] + column
+                places[group, a] = group_stream[group, a] * to.stream + group_start[group, a] + at - low
             add_power_products(tile, to, places[group], lines, unit, sums.products[group], at, powers)
         for stream in range(len(sums.spectra)):
             if margin or not beams or len(tile) > channels:  # or else `powers` holds them already
-                stream_powers(tile, to, stream * to.stream + column, channels if beams else 1, lines, powers)
-            store_bands(powers, lines // bands, factors, sums.spectra[stream], at)
+                stream_powers(
+                    tile, to, stream * to.stream + at - low, channels if beams else 1, lines, powers
+                )
+            add_bands(powers, lines // bands, factors, sums.spectra[stream], at)
         if beams and margin:
-            _look_up(notch.scale, orders, at + margin, factors)
+            _look_up(notch.scale, removed.orders, at + margin, factors)
         for look in range(beams if at < high else 0):
             beam_powers(tile, to, places[shape.look_group[look]], weights[look], lines, powers)
-            store_bands(powers, lines // bands, factors, sums.beams[look], at)
+            add_bands(powers, lines // bands, factors, sums.beams[look], at)
 
 
 @inner
 def _look_up(table: Array, orders: Integers, at: int, values: Array) -> None:
-    """Fill (band, 8) from an (order, band) table, for the bins from `at` on."""
-    bands = table.shape[1]
-    for band in range(bands):
-        store(values, band * LANES, load_one(table, orders[at] * bands + band))
-    for lane in range(1, LANES):
-        for band in range(bands if orders[at + lane] != orders[at] else 0):
-            values[band, lane] = table[orders[at + lane], band]
+    """Fill (band, 16) from an (order, band) table, for the bins from `at` on."""
+    usual = table[orders[at]]
+    for band in range(len(usual)):
+        store(values, band * STRIP, strip_of(usual[band]))
+    for lane in range(1, STRIP):
+        if orders[at + lane] != orders[at]:
+            own = table[orders[at + lane]]
+            for band in range(len(own)):
+                values[band, lane] = own[band]

@@ -6,11 +6,10 @@ from numpy.typing import ArrayLike
 from dsp.arrays import Array, Complexes, Floats
 from dsp.beams import look_weights
 from dsp.checks import broadcast, checked_array, checked_number
-from dsp.columns import add_column_covariance, as_columns
-from dsp.covariance import unpacked
+from dsp.covariance import add_echo_covariance, unpacked
 from dsp.errors import InputError
 from dsp.geometry import ArrayGeometry
-from dsp.kernels.simd import padded
+from dsp.kernels.simd import STRIP, padded
 from dsp.limits import MAX_CHANNELS, require_at_most
 from dsp.noise import whitened, whitener
 from dsp.stages.doppler import present_pulses
@@ -96,9 +95,9 @@ def covariance(echoes: ArrayLike, *, pulses: ArrayLike | None = None) -> Complex
     rows = np.flatnonzero(present_pulses("echoes", series))
     counts = checked_array("pulses", len(rows) if pulses is None else pulses, "...", real=True)
     counts = broadcast("pulses", np.where(counts > 0, counts, np.nan), (bins,))
-    packed = np.zeros((1, channels, channels, padded(bins)))
+    packed = np.zeros((1, channels, channels, padded(bins, STRIP)))
     for first in range(0, len(rows), _BLOCK_PULSES):
-        add_column_covariance(as_columns(series[rows[first : first + _BLOCK_PULSES]]), packed)
+        add_echo_covariance(series[rows[first : first + _BLOCK_PULSES]], packed)
     return unpacked(packed[0, ..., :bins] / counts)
 
 

@@ -15,12 +15,13 @@ from dsp.beams import look_weights
 from dsp.cells import LookLags, RangeBins
 from dsp.compressed_pulse import CompressedPulse
 from dsp.compression import MatchedFilter
-from dsp.cpi import CpiIntegrator, CpiPlan, Sums, cpi_edges
+from dsp.cpi import CpiIntegrator, CpiPlan, cpi_edges
 from dsp.limits import MAX_COVARIANCE_ENTRIES, MAX_CPI_SAMPLES, require_at_most
 from dsp.noise import bins_per_independent, compressed_noise
 from dsp.pulses import Acquisition, PulseBlock
 from dsp.sharing import Spares
 from dsp.sidelobes import RangeSidelobes
+from dsp.sums import Sums
 from dsp.units import decibels
 from hil.config.root import Config
 from hil.processing.dwells import DwellStage
@@ -87,10 +88,10 @@ class Chain:
         sidelobes = _range_sidelobes(config, acquisition, pulse, bins, calibration.zero_range, first)
         self._stage = DwellStage(config, acquisition, layout, self.plan, pulse, sidelobes, measured, custom)
 
-    def sum(self, pieces: Sequence[PulseBlock], threads: int = 1) -> Sums:
-        """Return the sums of one CPI's pulses, which so many `threads` share."""
+    def sum(self, pieces: Sequence[PulseBlock], threads: int = 1, onto: Sums | None = None) -> Sums:
+        """Return the sums of one CPI's pulses, which so many `threads` share, added `onto` any others."""
         with self._integrators.lent() as integrator:
-            return integrator.sum(pieces, threads)
+            return integrator.sum(pieces, threads, onto)
 
     def finish(self, sums: Sums, dwell_index: int) -> Dwell:
         """Return the dwell that all its CPIs' sums make."""

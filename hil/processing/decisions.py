@@ -10,10 +10,11 @@ from detectors import Detector, make_detector
 from detectors.custom import CustomDetector, Thresholds, custom_test
 from detectors.table import ThresholdTable
 from dsp.arrays import Booleans, Complexes, Floats, Integers
-from dsp.cpi import CpiPlan, Sums
+from dsp.cpi import CpiPlan
 from dsp.dwell_covariance import effective_pulses_of, filtered_pulses, white_covariance
 from dsp.dwell_noise import Noise
 from dsp.grouping import cross_power
+from dsp.sums import Sums
 from hil.config.radar import DetectorSection
 from hil.config.root import Config
 from hil.processing.model import expected_correlation

@@ -5,11 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from dsp.arrays import Array, Booleans, Floats
-from dsp.cpi import CpiPlan, Sums
+from dsp.cpi import CpiPlan
 from dsp.dwell_noise import Noise
 from dsp.geometry import ArrayGeometry
 from dsp.grouping import PointSpread, doppler_extents, group_cells
 from dsp.peaks import peak_azimuths
+from dsp.sums import Sums
 from dsp.units import decibels
 from hil.processing.layout import Layout
 from hil.processing.weather import MomentScales, WeatherMap

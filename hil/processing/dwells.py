@@ -13,7 +13,7 @@ from dsp.arrays import Booleans, Complexes, Floats, Integers
 from dsp.beams import sidelobe_level
 from dsp.cells import STRIP_BINS
 from dsp.compressed_pulse import CompressedPulse
-from dsp.cpi import CpiPlan, Sums
+from dsp.cpi import CpiPlan
 from dsp.detector_kinds import STORED_KINDS
 from dsp.dwell_covariance import filtered_pulses
 from dsp.dwell_noise import Noise, dwell_noise
@@ -25,6 +25,7 @@ from dsp.look_spectra import DwellSpectra, Spectrum
 from dsp.noise import dead_channels, largest_correlation, whitened
 from dsp.pulses import Acquisition
 from dsp.sidelobes import RangeSidelobes, look_sidelobes
+from dsp.sums import Sums
 from dsp.units import decibels
 from hil.config.root import Config
 from hil.processing.decisions import Correlations, CorrelationStage

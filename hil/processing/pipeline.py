@@ -11,9 +11,9 @@ from functools import partial
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from dsp.cpi import Sums
 from dsp.pulses import PulseBlock
 from dsp.sharing import InOrder
+from dsp.sums import Sums
 from hil.processing.chain import Chain, Chains
 from recordings.events import Event, paused_pulses
 from recordings.products.format import Dwell
@@ -117,7 +117,11 @@ class Pipeline:
 
             def submit(cpis: Iterable[tuple[_Cpi, list[PulseBlock]]]) -> Iterator[Dwell]:
                 for cpi, pieces in cpis:
-                    summing.submit(partial(_sum, cpi, pieces, threads))
+                    onto = None
+                    if at_once == 1:  # all earlier CPIs have been collected
+                        onto, self._sums = self._sums, None
+                    summing.submit(partial(_sum, cpi, pieces, threads, onto))
+                    del onto
                     yield from self._collect(summing.results(keep=at_once + 1))
 
             for item in stream:
@@ -157,11 +161,11 @@ def _finish(cpi: _Cpi, sums: Sums) -> Dwell:
     return replace(dwell, expected_pulses=max(cpi.expected_pulses, dwell.pulses), duration_s=duration_s)
 
 
-def _sum(cpi: _Cpi, pieces: list[PulseBlock], threads: int) -> _Summed:
-    """Sum a CPI, and let go of its `pieces`."""
-    started, sums = time.perf_counter(), None
+def _sum(cpi: _Cpi, pieces: list[PulseBlock], threads: int, sums: Sums | None) -> _Summed:
+    """Sum a CPI onto any earlier `sums`, and let go of its `pieces`."""
+    started = time.perf_counter()
     if pieces:
-        sums = cpi.chain.sum(pieces, threads)
+        sums = cpi.chain.sum(pieces, threads, sums)
         pieces.clear()
     return cpi, sums, (time.perf_counter() - started) * threads
 

@@ -6,10 +6,10 @@ import numpy as np
 
 from dsp.arrays import Booleans, Floats
 from dsp.beams import bearing_deg
-from dsp.cpi import Sums
 from dsp.dwell_noise import Noise
 from dsp.geometry import ArrayGeometry
 from dsp.noise import largest_correlation
+from dsp.sums import Sums
 
 _PLAIN_SNR_DB = 3.0
 _FEWEST_PLAIN_BINS = 8

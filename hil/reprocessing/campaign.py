@@ -5,6 +5,7 @@ import logging
 from collections import deque
 from collections.abc import Callable, Generator, Sequence
 from dataclasses import asdict, replace
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from dsp.errors import InputError
 from hil.config.load import Overlay, changed, merged
 from hil.processing.advice import warnings_for
 from hil.processing.totals import Totals
+from hil.reprocessing.checkpoints import is_intact
 from hil.reprocessing.joining import Joiner
 from hil.reprocessing.parts import Job, Part
 from hil.reprocessing.runs import find_runs
@@ -81,10 +83,10 @@ def reprocess_to_file(
         for warning in _advice(job):
             log.warning("%s", warning)
         parts = job.parts()
-        resumed = sum(job.path(part).exists() for part in parts)
+        to_do = [part for part in parts if not is_intact(job.path(part))]
         job.folder.mkdir(exist_ok=True)
         try:
-            totals = _join(job, _finished(job, parts, scheduler, progress), out, warnings)
+            totals = _join(job, _finished(job, parts, to_do, scheduler, progress), out, warnings)
             for leftover in job.folder.glob("*.part"):
                 leftover.unlink(missing_ok=True)
         finally:
@@ -92,7 +94,7 @@ def reprocess_to_file(
                 job.folder.rmdir()
     return asdict(totals) | {
         "lost_pulses": sum(run.covered_pulses for run in job.runs) - totals.pulses,
-        "resumed_parts": resumed,
+        "resumed_parts": len(parts) - len(to_do),
         "simulated": job.header.simulated,
         "files": [out],
     }
@@ -110,10 +112,13 @@ def _advice(job: Job) -> list[str]:
 
 
 def _finished(
-    job: Job, parts: Sequence[Part], scheduler: str | None, progress: Callable[[float, float], None]
+    job: Job,
+    parts: Sequence[Part],
+    to_do: Sequence[Part],
+    scheduler: str | None,
+    progress: Callable[[float, float], None],
 ) -> Generator[Part, None, None]:
-    """Yield the parts in order, each once it is finished. Those that are not done yet are processed."""
-    to_do = [part for part in parts if not job.path(part).exists()]
+    """Yield the parts in order, each once it is finished. Those that are still `to_do` are processed."""
     if len(to_do) < len(parts):
         log.info("Resuming: %d of %d parts are done already.", len(parts) - len(to_do), len(parts))
     total = sum(part.stop - part.first for part in parts)
@@ -141,10 +146,12 @@ def _finished(
 def _join(job: Job, finished: Generator[Part, None, None], out: Path, logged: Sequence[str]) -> Totals:
     """Write the parts to one file as they are finished."""
     joined = job.folder / f"{job.fingerprint}.part"  # where what a kill leaves is cleared away
-    with writing_products(joined, job.header) as writer, contextlib.closing(finished):
-        joiner = Joiner(job, writer)
-        for part in finished:
-            joiner.add(part)
-        totals = joiner.finish(logged)
+    with contextlib.closing(finished):
+        first = list(islice(finished, 1))  # the work then goes on while the file is laid out
+        with writing_products(joined, job.header) as writer:
+            joiner = Joiner(job, writer)
+            for part in chain(first, finished):
+                joiner.add(part)
+            totals = joiner.finish(logged)
     joined.replace(out)
     return totals

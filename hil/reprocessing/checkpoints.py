@@ -1,4 +1,7 @@
-"""A finished part on disk, until it is joined: arrays one after another, each behind a line of JSON."""
+"""A finished part on disk, until it is joined: arrays one after another, each behind a line of JSON.
+
+It ends with a checksum of all that, so a part that a power cut has damaged is processed again.
+"""
 
 import json
 import math
@@ -7,6 +10,7 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
+import xxhash
 
 from dsp.arrays import Array
 from dsp.errors import FixedbeamError
@@ -14,37 +18,57 @@ from recordings.events import Event, decode_events, encode_events
 from recordings.output import whole_file
 from recordings.products.format import DETECTION, DWELL_FIELDS, Dwell
 
+_CHECK_BYTES = 8
+_READ_BYTES = 1 << 18
+
 
 def write_checkpoint(path: Path, items: Iterable[Dwell | Event]) -> None:
     """Write a finished part: each dwell as its arrays and its detections, and each event as bytes."""
-    with whole_file(path) as partial, partial.open("wb") as file:
-        for item in items:
-            if isinstance(item, Event):
-                _save(file, None, encode_events([item]))
-                continue
-            values = {name: value for name in DWELL_FIELDS if (value := getattr(item, name)) is not None}
-            shapes = {name: np.shape(value) for name, value in values.items()}
-            arrays = (np.ascontiguousarray(value, DWELL_FIELDS[name].dtype) for name, value in values.items())
-            _save(file, shapes, *arrays, np.ascontiguousarray(item.detections, DETECTION))
+    check = xxhash.xxh3_64()
+    with whole_file(path, durable=False) as partial, partial.open("wb") as file:
+        for data in map(_encoded, items):
+            check.update(data)
+            file.write(data)
+        file.write(check.digest())
+
+
+def is_intact(path: Path) -> bool:
+    """Return whether a checkpoint is there, and as it was written."""
+    if not path.exists():
+        return False
+    check, size = xxhash.xxh3_64(), path.stat().st_size - _CHECK_BYTES
+    with path.open("rb") as file:
+        for start in range(0, size, _READ_BYTES):
+            check.update(file.read(min(size - start, _READ_BYTES)))
+        return file.read() == check.digest()
 
 
 def read_checkpoint(path: Path) -> Iterator[Dwell | Event]:
     """Yield a finished part's dwells and events in the order in which they were written."""
-    size = path.stat().st_size
+    if not is_intact(path):
+        raise FixedbeamError(f"{path} is gone or damaged. Run the same command again to redo it.")
+    size = path.stat().st_size - _CHECK_BYTES
     with path.open("rb") as file:
         while file.tell() < size:
-            try:
-                item = _next(file)
-            except (ValueError, KeyError, IndexError, TypeError, AttributeError, MemoryError):
-                path.unlink()
-                raise FixedbeamError(f"{path} was damaged. Run the same command again to redo it.") from None
-            yield item
+            yield _next(file)
 
 
-def _save(file: BinaryIO, shapes: dict[str, tuple[int, ...]] | None, *arrays: Array) -> None:
-    """Write the `shapes` of all arrays but the last, its length, and then the arrays."""
-    file.write(json.dumps([shapes, len(arrays[-1])]).encode() + b"\n")
-    file.writelines(array.view(np.uint8).data for array in arrays)
+def _encoded(item: Dwell | Event) -> bytes:
+    """Return the shapes of all arrays but the last, its length, and then the arrays."""
+    shapes: dict[str, tuple[int, ...]] | None
+    if isinstance(item, Event):
+        shapes, arrays = None, [encode_events([item])]
+    else:
+        values = {
+            name: np.asarray(value, stored.dtype, order="C")
+            for name, stored in DWELL_FIELDS.items()
+            if (value := getattr(item, name)) is not None
+        }
+        shapes = {name: value.shape for name, value in values.items()}
+        arrays = [*values.values(), np.ascontiguousarray(item.detections, DETECTION)]
+    return b"".join(
+        [json.dumps([shapes, len(arrays[-1])]).encode(), b"\n", *(array.data for array in arrays)]
+    )
 
 
 def _load(file: BinaryIO, dtype: Any, shape: list[int]) -> Array:

@@ -21,8 +21,9 @@ from hil.processing.site import located_configuration
 from hil.reprocessing.runs import Run
 from recordings.products.format import ProductsHeader, RunHeader
 
-_CHECKPOINT_LAYOUT = 2
+_CHECKPOINT_LAYOUT = 3
 _PARTS = 32
+_LAST_PARTS = _PIECES = 4
 _PART_BYTES = (4_000_000, 1_000_000_000)
 
 
@@ -92,7 +93,8 @@ class Job:
     def parts(self) -> list[Part]:
         """Cut the job into some tens of parts, or more where that keeps each to seconds of work.
 
-        A gap gets no parts, so that its length costs nothing.
+        A gap gets no parts, so that its length costs nothing. The last parts are smaller, so that the workers
+        finish together.
         """
         recorded = [_recorded(run) for run in self.runs]
         sizes = (
@@ -109,7 +111,16 @@ class Job:
             ends = np.unique(((own - [0, 1]) // dwell - first) // step, axis=0).tolist()
             held = sorted({k for low, high in ends for k in range(low, high + 1)})
             parts += [Part(number, first + k * step, min(first + (k + 1) * step, stop)) for k in held]
-        return parts
+        return parts[:-_LAST_PARTS] + [piece for part in parts[-_LAST_PARTS:] for piece in self._pieces(part)]
+
+    def _pieces(self, part: Part) -> list[Part]:
+        run = self.runs[part.run]
+        dwell_bytes = run.configure().processing.pulses_per_dwell * run.acquisition.pulse_bytes
+        step = max(-(-(part.stop - part.first) // _PIECES), _PART_BYTES[0] // dwell_bytes)
+        return [
+            Part(part.run, first, min(first + step, part.stop))
+            for first in range(part.first, part.stop, step)
+        ]
 
     def path(self, part: Part) -> Path:
         """Return the file in which a finished part is kept."""

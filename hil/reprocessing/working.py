@@ -4,9 +4,8 @@ import threading
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import replace
-from functools import partial
 
-from dsp.sharing import InOrder, Spares
+from dsp.sharing import Spares, in_turn
 from hil.processing.chain import Chains
 from hil.processing.pipeline import sharing_cores
 from hil.reprocessing.checkpoints import write_checkpoint
@@ -48,15 +47,10 @@ def process_parts(
             with workers.lent() as worker:
                 return worker.process(part, -(-threads // at_once), at_once=1)
 
-        with InOrder[Part](at_once, "part") as working:
-            try:
-                for part in parts:
-                    working.submit(partial(process, part))
-                for part in working.results(keep=0):
-                    advance(part.stop - part.first)
-                    yield part
-            finally:
-                stop.set()
+        with closing(in_turn(process, parts, at_once, "part", stop)) as finished:
+            for part in finished:
+                advance(part.stop - part.first)
+                yield part
 
 
 class _Worker:

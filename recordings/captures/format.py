@@ -56,10 +56,8 @@ class CaptureHeader:
 
 def sample_checks(iq: Array, pulse_index: Integers) -> Array:
     """Return the low 32 bits of XXH3-64 of each pulse's bytes, seeded with its index, (pulse,)."""
-    digests = [
-        xxhash.xxh3_64_intdigest(row, seed) for row, seed in zip(iq, pulse_index.tolist(), strict=True)
-    ]
-    return np.array(digests, np.uint64).astype(np.uint32)
+    digests = map(xxhash.xxh3_64_intdigest, iq, pulse_index.tolist())
+    return np.fromiter(digests, np.uint64, len(iq)).astype(np.uint32)
 
 
 def index_checks(pulse_index: Integers, clock_index: Integers) -> Array:

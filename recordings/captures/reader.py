@@ -14,16 +14,15 @@ from dsp.errors import InputError
 from dsp.limits import MAX_CHANNELS, MAX_SAMPLES_PER_PULSE, require_at_most
 from dsp.pulses import Acquisition, PulseBlock
 from dsp.versions import Format
-from recordings.captures.chunks import ChunkedRows
 from recordings.captures.format import (
     ACQUISITION_ATTRIBUTES,
     CAPTURE_NUMBERS,
     HEADER_TEXTS,
     CaptureHeader,
-    index_checks,
     sample_checks,
 )
 from recordings.captures.kept_files import read_kept_files
+from recordings.captures.rows import Rows
 from recordings.captures.writer import whole_capture
 from recordings.events import Event, decode_events, paused_pulses
 from recordings.formats import CAPTURE, text_attribute
@@ -92,11 +91,7 @@ class Capture(OpenFile):
         self._file = file = open_hdf5(self.path, unfinished=unfinished)
         try:
             CAPTURE.require(text_attribute(file, "format"), file.attrs.get("format_version", 0), self.path)
-            self._iq, self._tables = (
-                file["iq"],
-                [file[name] for name in ("pulse_index", "clock_index", "checksum")],
-            )
-            self._rows = [ChunkedRows(dataset) for dataset in (self._iq, *self._tables)]
+            self._rows = Rows(file["iq"], [file[name] for name in ("pulse_index", "clock_index", "checksum")])
             self.format_version = int(file.attrs["format_version"])
             self.software_version = text_attribute(file, "software_version")
             self.events, self.damaged_events = decode_events(
@@ -110,20 +105,18 @@ class Capture(OpenFile):
 
     def _index(self) -> None:
         """Find the runs of consecutive pulses, which is all that is kept in memory."""
-        rows = min(len(dataset) for dataset in (self._iq, *self._tables))
-        runs = [np.zeros((0, 3), np.int64)]
+        rows, runs = self._rows.count, [np.zeros((0, 3), np.int64)]
         for low in range(0, rows, _SCAN_ROWS):
-            pulse, clock, checks = (
-                readable_rows(table, low, min(low + _SCAN_ROWS, rows)) for table in self._tables
-            )
-            row = np.flatnonzero(checks[:, 1] == index_checks(pulse, clock))
+            pulse, _, _, listed = self._rows.tables(low, min(low + _SCAN_ROWS, rows))
+            row = np.flatnonzero(listed)
             pulse = pulse[row]
             starts = np.flatnonzero((np.diff(row, prepend=-2) != 1) | (np.diff(pulse, prepend=-2) != 1))
             runs.append(np.column_stack([low + row[starts], pulse[starts], np.diff(starts, append=len(row))]))
         self._run_row, self._run_pulse, self._run_length = np.concatenate(runs).T
+        self._run_stop = self._run_pulse + self._run_length
         # Rows between the runs have lost their indices. Their pulses lay somewhere between the neighbours.
         row_after = np.append(0, self._run_row + self._run_length)
-        pulse_after = np.append(self.header.first_pulse, self._run_pulse + self._run_length)
+        pulse_after = np.append(self.header.first_pulse, self._run_stop)
         next_pulse = np.append(self._run_pulse, pulse_after[-1] + rows - row_after[-1])
         for k in np.flatnonzero(np.append(self._run_row, rows) > row_after):
             self.damage.append(Damage(int(pulse_after[k]), int(next_pulse[k])))
@@ -156,7 +149,7 @@ class Capture(OpenFile):
 
         Damaged stretches are among them, and gaps are not.
         """
-        listed = np.column_stack([self._run_pulse, self._run_pulse + self._run_length])
+        listed = np.column_stack([self._run_pulse, self._run_stop])
         damaged = np.array([(each.first, each.stop) for each in self.damage], np.int64).reshape(-1, 2)
         return np.concatenate([listed, damaged])
 
@@ -179,17 +172,15 @@ class Capture(OpenFile):
             The raw samples `iq`, (pulse, channel, sample) with a last axis of I and Q for integers, and
             each pulse's `pulse_index` and `clock_index`. Lost and damaged pulses are left out.
         """
-        low = np.searchsorted(self._run_pulse + self._run_length, first, side="right")
-        high = np.searchsorted(self._run_pulse, stop)
+        low, high = self._run_stop.searchsorted(first, side="right"), self._run_pulse.searchsorted(stop)
         start_row = stop_row = 0
         if low < high and first < stop:
-            start_row = self._run_row[low] + max(first - self._run_pulse[low], 0)
-            stop_row = self._run_row[high - 1] + min(
-                stop - self._run_pulse[high - 1], self._run_length[high - 1]
-            )
-        iq, pulse, clock, checks = (rows.read(start_row, stop_row) for rows in self._rows)
-        listed = checks[:, 1] == index_checks(pulse, clock)
-        intact = listed & (checks[:, 0] == sample_checks(iq, np.where(listed, pulse, 0)))
+            start_row = int(self._run_row[low] + max(first - self._run_pulse[low], 0))
+            last = high - 1
+            stop_row = int(self._run_row[last] + min(stop - self._run_pulse[last], self._run_length[last]))
+        iq = self._rows.samples(start_row, stop_row)
+        pulse, clock, checks, listed = self._rows.next_tables(start_row, stop_row)
+        intact = listed & (checks == sample_checks(iq, pulse * listed))
         block = PulseBlock(iq, pulse, clock)
         if intact.all():
             return block
@@ -213,8 +204,7 @@ class Capture(OpenFile):
         """
         size = max(1, _BLOCK_BYTES // (self.acquisition.pulse_bytes * multiple)) * multiple
         stop = self.stop_pulse if stop is None else stop
-        ends = self._run_pulse + self._run_length
-        while (run := np.searchsorted(ends, first, side="right")) < len(ends):
+        while (run := self._run_stop.searchsorted(first, side="right")) < len(self._run_stop):
             first = max(first, int(self._run_pulse[run]))
             if first >= stop:
                 return
