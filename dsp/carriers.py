@@ -36,8 +36,8 @@ def clearest_carrier(strips: Callable[[], Complexes], steps: Complexes, independ
     `strips` gives them as (strip, channel, line, 16). `steps` are their `Tiles.phase_steps`, each a mean
     over `independent` pairs of bins.
     """
-    least = max(_CLEAR_COHERENCE, np.sqrt(_CLEAR_LOG_ODDS / max(independent, 1)))
-    lines = np.flatnonzero(np.abs(steps) > least)
+    least = max(_CLEAR_COHERENCE, (_CLEAR_LOG_ODDS / max(independent, 1)) ** 0.5)
+    lines = (np.abs(steps) > least).nonzero()[0]
     if len(lines) == 0:
         return None
     spectra = strips()

@@ -6,7 +6,7 @@ import numpy as np
 
 from dsp.arrays import Array, Complexes, Floats, Integers
 from dsp.cells import LookLags
-from dsp.kernels.covariance import Strides, add_covariance
+from dsp.kernels.covariance import Strides, add_covariance, unpack
 
 
 def add_echo_covariance(echoes: Array, packed: Floats) -> None:
@@ -27,12 +27,8 @@ def _side(channels: int) -> Integers:
 
 def unpacked(packed: Floats) -> Complexes:
     """Return one group's sums as Hermitian matrices, (range, channel, channel)."""
-    values = np.ascontiguousarray(np.moveaxis(packed, -1, 0))
-    mirrored = values.swapaxes(1, 2)
-    side = _side(len(packed))
-    matrices = np.empty(values.shape, complex)
-    matrices.real = np.where(side >= 0, values, mirrored)
-    matrices.imag = np.where(side > 0, mirrored, values) * side
+    matrices = np.empty((packed.shape[2], *packed.shape[:2]), complex)
+    unpack(np.ascontiguousarray(packed, float), matrices)
     return matrices
 
 

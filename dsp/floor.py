@@ -12,11 +12,11 @@ import numpy as np
 
 from dsp.arrays import Booleans, Complexes, Floats
 from dsp.covariance import unpacked
+from dsp.kernels.floor import settle_levels
 from dsp.kernels.survey import first_pair_correlation
 
 _START_SHARE, _START_SCORE = 0.1, -1.2816  # the lower decile
 _REACH = 3.0  # standard deviations; cutting there moves the mean by 0.004 of one
-_ROUNDS = 4
 _DEAD_RATIO = 1e-6
 _MOST_UNSTEADY = 2.0
 _FEWEST_BLOCKS = 4
@@ -25,7 +25,7 @@ _FEWEST_EMITTER_STRIPS = 3
 _LEAST_EMITTER = 1 / 3  # of the noise in each channel: a correlation of 0.25
 
 
-def gamma_bound(spread: Floats | float, score: float) -> Floats:
+def gamma_bound(spread: Floats | float, score: Floats | float) -> Floats:
     """Return the quantile at a normal `score` of a Gamma variable of mean 1, by Wilson and Hilferty."""
     return np.asarray(np.maximum(1 - spread**2 / 9 + score * spread / 3, 0.05) ** 3)
 
@@ -36,21 +36,16 @@ def independent_channels(covariance: Complexes) -> float:
     return float(np.trace(covariance).real ** 2 / size) if size > 0 else 1.0
 
 
-def lowest_level(values: Floats, spread: Floats | float) -> tuple[Floats, Booleans]:
+def lowest_level(values: Floats, spread: float) -> tuple[Floats, Booleans]:
     """Return the floor of (..., value), and which values lie on it. NaN marks those that are missing.
 
     `spread` is the standard deviation of a value of noise over its mean.
     """
-    there = np.isfinite(values)
-    rank = (_START_SHARE * there.sum(axis=-1, keepdims=True)).astype(int)
-    start = np.take_along_axis(np.sort(values, axis=-1), rank, axis=-1)
-    level = start / gamma_bound(spread, _START_SCORE)
-    low, high = gamma_bound(spread, -2 * _REACH), gamma_bound(spread, _REACH)
-    for _ in range(_ROUNDS):
-        quiet = (values <= level * high) & (values >= level * low) | (values == start)
-        count = np.maximum(quiet.sum(axis=-1, keepdims=True), 1)
-        level = np.where(quiet, values, 0).sum(axis=-1, keepdims=True) / count
-    return level[..., 0], quiet
+    rows = np.ascontiguousarray(values, float).reshape(-1, values.shape[-1])
+    start, low, high = gamma_bound(spread, np.array([_START_SCORE, -2 * _REACH, _REACH])).tolist()
+    levels, quiet = np.empty(len(rows)), np.empty(rows.shape, bool)
+    settle_levels(rows, np.sort(rows), _START_SHARE, (start, low, high), levels, quiet)
+    return levels.reshape(values.shape[:-1]), quiet.reshape(values.shape)
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,17 +105,17 @@ def noise_floor(blocks: Floats, gains: Floats, samples: float) -> Floor | None:
     quiet = (gains > 0.5 * gains.max()) & (power > 0)
     if quiet.sum() < _FEWEST_BLOCKS:
         return None
-    quiet &= power > _DEAD_RATIO * np.median(power[quiet])  # a gated or padded stretch is not noise
+    quiet &= power > _DEAD_RATIO * _quantile(power[quiet])  # a gated or padded stretch is not noise
     # Emitters make the channels alike, and their sum then spreads as much as one of them does.
     level = np.where(quiet, power, np.inf) / np.maximum(gains, 1e-30)
-    lowest = unpacked(blocks[level <= np.quantile(level[quiet], _START_SHARE)].sum(axis=0)[..., None])[0]
+    lowest = unpacked(blocks[level <= _quantile(level[quiet], _START_SHARE)].sum(axis=0)[..., None])[0]
     channels = independent_channels(lowest)
     # Blocks first, and then whole strips and whole bands, which show fainter echoes.
     for axis in (None, 1, 0):
         sums = [values * quiet for values in (power, gains)]
         total, gain = sums if axis is None else (values.sum(axis=axis, keepdims=True) for values in sums)
         level = total / np.where(gain > 0, gain, np.nan)
-        spread = _spread(level, (channels * samples * np.median(gain[gain > 0]) / gains.max()) ** -0.5)
+        spread = _spread(level, (channels * samples * _quantile(gain[gain > 0]) / gains.max()) ** -0.5)
         quiet &= lowest_level(level.ravel(), spread)[1].reshape(level.shape)
     quiet &= _alike(np.einsum("sbac,sb->sac", blocks, quiet), (gains * quiet).sum(axis=1))[:, None]
     return Floor(blocks, gains, samples, quiet)
@@ -134,17 +129,24 @@ def may_hold_emitter(blocks: Floats, group: int) -> bool:
     return first_pair_correlation(blocks, group) > 0.25 / 5
 
 
+def _quantile(values: Floats, share: float = 0.5) -> Floats:
+    """Return what `np.quantile` would along the first axis, in a tenth of the time for so few values."""
+    ordered, (below, part) = np.sort(values, axis=0), divmod(share * (len(values) - 1), 1)
+    low, high = ordered[int(below)], ordered[int(below) + (part > 0)]
+    return np.asarray(low + part * (high - low))
+
+
 def _spread(level: Floats, steady: float) -> float:
     """Return the relative spread of the noise among (strip, band) levels, which is `steady` at least.
 
     Bursts of interference make the strips differ by more, which shows between neighbours.
     """
-    steps = np.abs(np.diff(np.log(level), axis=0))
+    steps = np.abs(np.log(level[1:] / level[:-1]))
     steps = steps[np.isfinite(steps)]
     if len(steps) < _FEWEST_FOR_SPREAD:
         return steady
-    measured = float(np.median(steps)) / (0.6745 * np.sqrt(2))
-    return float(np.clip(measured, steady, _MOST_UNSTEADY * steady))
+    measured = float(_quantile(steps)) / (0.6745 * np.sqrt(2))
+    return float(min(max(measured, steady), _MOST_UNSTEADY * steady))
 
 
 def _alike(sums: Floats, gains: Floats) -> Booleans:
@@ -154,7 +156,7 @@ def _alike(sums: Floats, gains: Floats) -> Booleans:
         return alike
     size = np.sqrt(np.maximum(np.einsum("saa->sa", sums[alike]), 1e-300))
     rho = (sums[alike] / size[:, :, None] / size[:, None, :]).reshape(len(size), -1)
-    distance = np.square(rho - np.median(rho, axis=0)).sum(axis=1) * gains[alike]
+    distance = np.square(rho - _quantile(rho)).sum(axis=1) * gains[alike]
     spread = np.sqrt(2 / (channels * (channels - 1)))
-    alike[alike] = distance <= np.median(distance) * gamma_bound(spread, _REACH) / gamma_bound(spread, 0)
+    alike[alike] = distance <= _quantile(distance) * gamma_bound(spread, _REACH) / gamma_bound(spread, 0)
     return alike

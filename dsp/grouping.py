@@ -6,6 +6,7 @@ the cross-power between channels.
 """
 
 from dataclasses import dataclass
+from functools import cache
 from typing import Self
 
 import numpy as np
@@ -73,11 +74,16 @@ def cross_power(covariance: Complexes, turns: Complexes | None) -> Floats:
 
     `turns`, (look, channel, channel), steers them to each look. Without it, phase is ignored.
     """
-    a, b = np.triu_indices(covariance.shape[-1], 1)
+    a, b = _pairs(covariance.shape[-1])
     pairs = covariance[:, a, b].T
     return np.asarray(
         np.abs(pairs).mean(axis=0)[None] if turns is None else (turns[:, a, b] @ pairs).real / len(a)
     )
+
+
+@cache
+def _pairs(channels: int) -> tuple[Integers, ...]:
+    return np.triu_indices(channels, 1)
 
 
 def doppler_extents(middle: Floats, width: Floats, blur: float) -> Floats:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dsp.arrays import Array, Floats
-from dsp.kernels.moments import fit_peaks
+from dsp.kernels.moments import first_lags, fit_peaks
 from dsp.units import decibels
 
 _KEPT_VARIANCE = 0.973  # of a Gaussian that is cut off there
@@ -65,14 +65,14 @@ def spectral_moments(
     return Moments(seen + filled + rest, band, width)
 
 
-def pulse_pair(excess: Array) -> Moments:
-    """Return the moments of whole spectra, (band, cell), from their first lag. The width is in bands.
+def pulse_pair(spectra: Array, lines: Array) -> Moments:
+    """Return the moments of whole `spectra`, (band, cell), from their first lag. The width is in bands.
 
-    They are there for every cell, but mean little without an echo.
+    `lines` is their mean without an echo. Cells that have any get moments, which mean little without one.
     """
-    bands = len(excess)
-    turns = 2 * np.pi * np.arange(bands) / bands
-    power, real, imaginary = np.array([np.ones(bands), np.cos(turns), np.sin(turns)], np.float32) @ excess
+    bands, lags = len(spectra), np.zeros((4, spectra.shape[1]), np.float32)
+    first_lags(np.ascontiguousarray(spectra, np.float32), np.ascontiguousarray(lines, np.float32), lags)
+    power, real, imaginary = np.where(lags[3] > 0, lags[:3], np.nan)
     with np.errstate(divide="ignore", invalid="ignore"):
         width = np.sqrt(2 * np.maximum(np.log(power / np.hypot(real, imaginary)), 0))
     return Moments(

@@ -30,16 +30,32 @@ class Spares(Generic[Thing]):
         self._idle.put(thing)
 
 
+class _Done(Generic[Thing]):
+    """A result that is there already, which costs far less than a `Future`."""
+
+    def __init__(self, result: Thing) -> None:
+        self._result = result
+
+    def done(self) -> bool:
+        return True
+
+    def cancel(self) -> bool:
+        return False
+
+    def result(self) -> Thing:
+        return self._result
+
+
 class InOrder(Generic[Thing]):
     """Work on a pool of threads, whose results are taken in its order. With none, it is done at once."""
 
     def __init__(self, threads: int, name: str) -> None:
         self._pool = ThreadPoolExecutor(threads, name) if threads else None
-        self._pending: deque[Future[Thing]] = deque()
+        self._pending: deque[Future[Thing] | _Done[Thing]] = deque()
 
     def submit(self, work: Callable[[], Thing]) -> None:
         """Start some work."""
-        self._pending.append(self._pool.submit(work) if self._pool else _done(work()))
+        self._pending.append(self._pool.submit(work) if self._pool else _Done(work()))
 
     def results(self, keep: int) -> Iterator[Thing]:
         """Yield the results that are ready, and wait until no more than `keep` are not."""
@@ -64,6 +80,7 @@ def in_turn(
     """
     pool = ThreadPoolExecutor(threads - 1, name)
     try:
+        pending: deque[tuple[Future[Thing] | _Done[Thing], Item]]
         pending = deque((pool.submit(work, item), item) for item in items)
         while pending:
             head = pending[0][0]
@@ -74,16 +91,10 @@ def in_turn(
                 yield pending.popleft()[0].result()
             else:
                 item = pending[spare][1]
-                pending[spare] = (_done(work(item)), item)
+                pending[spare] = (_Done(work(item)), item)
     finally:
         stop.set()
         pool.shutdown(cancel_futures=True)
-
-
-def _done(result: Thing) -> Future[Thing]:
-    future: Future[Thing] = Future()
-    future.set_result(result)
-    return future
 
 
 def in_shares(work: Callable[[slice], object], count: int, threads: int) -> None:
@@ -91,11 +102,11 @@ def in_shares(work: Callable[[slice], object], count: int, threads: int) -> None
 
     No share is empty, unless there are no items.
     """
-    threads = max(min(threads, count), 1)
-    shares = [slice(count * k // threads, count * (k + 1) // threads) for k in range(threads)]
-    if threads == 1:
-        work(shares[0])
+    threads = min(threads, count)
+    if threads <= 1:
+        work(slice(0, count))
         return
+    shares = [slice(count * k // threads, count * (k + 1) // threads) for k in range(threads)]
     with ThreadPoolExecutor(threads - 1, "share") as pool:
         others = pool.map(work, shares[1:])
         work(shares[0])

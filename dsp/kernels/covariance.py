@@ -6,8 +6,8 @@ are whole strips. In a row, the I of all bins lie side by side, and so do their 
 
 from typing import Any, NamedTuple
 
-from dsp.arrays import Array, Floats, Integers
-from dsp.kernels.jit import inlined, kernel
+from dsp.arrays import Array, Complexes, Floats, Integers
+from dsp.kernels.jit import brief, inlined, kernel
 from dsp.kernels.simd import STRIP, add_to, load_strip, strip_of
 
 
@@ -83,3 +83,15 @@ def add_covariance(
                     if b < c:
                         add_to(packed, corner + (a * channels + c) * bins, with_c[0], 1)
                         add_to(packed, corner + (c * channels + a) * bins, with_c[1], 1)
+
+
+@brief
+def unpack(packed: Floats, matrices: Complexes) -> None:
+    """Fill Hermitian `matrices`, (bin, channel, channel), from one group's `packed` sums."""
+    channels, _, bins = packed.shape
+    for k in range(bins):
+        for a in range(channels):
+            matrices[k, a, a] = packed[a, a, k]
+            for b in range(a):
+                matrices[k, b, a] = complex(packed[b, a, k], packed[a, b, k])
+                matrices[k, a, b] = complex(packed[b, a, k], -packed[a, b, k])

@@ -1,9 +1,9 @@
-"""The loop that finds the strongest peak of each spectrum, and fills the clutter filter's notch."""
+"""The loops over a dwell's spectra: their strongest peak, their first lag, and the edges of the notch."""
 
 import numpy as np
 
 from dsp.arrays import Array, Floats
-from dsp.kernels.jit import kernel
+from dsp.kernels.jit import brief, kernel
 
 _REACH = 3.0  # standard deviations of the echo's spectrum that its moments are taken over
 _MOST_ROUNDS = 60
@@ -55,3 +55,43 @@ def fit_peaks(excess: Array, windows: Floats, removed: Floats, found: Floats, su
             reach = wanted
         found[0, cell], found[1, cell], found[2, cell] = seen, filled, mean
         found[3, cell], found[4, cell] = variance, reach
+
+
+@kernel
+def first_lags(power: Array, lines: Array, lags: Array) -> None:
+    """Add the transform of power / lines − 1, (band, cell), at the lags 0 and 1 to `lags`, (4, cell).
+
+    They are the power, the real and the imaginary part, and then the number of bands that have `lines`.
+    """
+    bands, cells = power.shape
+    for band in range(bands):
+        cosine, sine = (
+            np.float32(np.cos(2 * np.pi * band / bands)),
+            np.float32(np.sin(2 * np.pi * band / bands)),
+        )
+        for k in range(cells):
+            there = lines[band, k] > 0
+            excess = (power[band, k] - lines[band, k]) / (lines[band, k] if there else np.float32(np.inf))
+            lags[0, k] += excess
+            lags[1, k] += excess * cosine
+            lags[2, k] += excess * sine
+            lags[3, k] += np.float32(there)
+
+
+@brief
+def edge_products(spectra: Array, lines: Array, first: int, products: Floats) -> None:
+    """Put the product of the power in a line on either side of the notch into `products`, from a `first` bin.
+
+    `spectra` and `lines` are (band, bin).
+    """
+    last = len(lines) - 1
+    for k in range(len(products)):
+        at, low, high = np.uint64(first + k), 0, last
+        while low <= last and lines[low, at] <= 0:
+            low += 1
+        while high >= 0 and lines[high, at] <= 0:
+            high -= 1
+        if low > last:
+            low, high = 0, last
+        noise = max(np.float64(lines[low, at]), 1e-9) * max(np.float64(lines[high, at]), 1e-9)
+        products[k] = np.float64(spectra[low, at]) * spectra[high, at] / noise

@@ -75,7 +75,7 @@ def fill_floor_blocks(
 ) -> None:
     """Put each strip's windowed covariance, packed as by `add_covariance`, and its gain into `blocks`.
 
-    `bins`, (tile, bin), are the tiles' own in the clutter filter's `orders`, and `gains` is `NoiseGains.floor`.
+    `bins`, (tile, bin), are the tiles' own in the clutter filter's `orders`. `gains` is `NoiseGains.floor`.
     `usable` is (group, tile, bin), 1 or 0. `windowed`, of a tile's size, and `packed`, zeros for a tile's own
     bins, are room to work in.
     """

@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from decimal import Decimal
+from functools import lru_cache
 
 from dsp.errors import InputError
 
@@ -101,6 +102,7 @@ _UNITS = {
 }
 
 
+@lru_cache(maxsize=1024)
 def unit_of(key: str) -> Unit | None:
     """Return the unit that a key's name ends in, if any."""
     return next((unit for ending, unit in _UNITS.items() if key.endswith(ending)), None)

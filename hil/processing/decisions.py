@@ -82,7 +82,7 @@ class CorrelationStage:
             members = np.flatnonzero(plan.looks.look_group == group)
             pulses[members] = left = filtered_pulses(plan, sums, group)
             counted = self._config.processing.effective_pulses
-            effective[members] = effective_pulses_of(plan, sums, group, own) if counted else left
+            effective[members] = effective_pulses_of(plan, sums, group, own, left) if counted else left
             turns = None if plan.weights is None else self._turns[members]
             for first in range(0, plan.bins, self._bins_together):
                 bins = slice(first, first + self._bins_together)

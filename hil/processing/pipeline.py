@@ -67,7 +67,7 @@ class _Cutter:
                 edges = self._chain.edges + (self._dwell_stop - self._chain.edges[-1])
                 self._cpi_stop = int(edges[np.searchsorted(edges, first, side="right")])
             self._pieces.append(block.between(first, self._cpi_stop))
-            block = block[len(self._pieces[-1]) :]
+            block = block[len(self._pieces[-1]) :] if len(self._pieces[-1]) < len(block) else None
             self.next_pulse = int(self._pieces[-1].pulse_index[-1]) + 1
             if self.next_pulse == self._dwell_stop:
                 yield from self.end_dwell()

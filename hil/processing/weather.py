@@ -91,20 +91,21 @@ class MomentScales:
         Where the whole beam shows no significant echo, the strongest look stands in for it, and where that
         has none either, the pulse-pair estimate does.
         """
-        rough = pulse_pair(
-            (spectrum.power - spectrum.lines) / np.where(spectrum.lines > 0, spectrum.lines, np.inf)
-        )
+        rough = pulse_pair(spectrum.power, spectrum.lines)
+        moments = np.array([rough.power * spectrum.level, rough.band, rough.width * self._bands.width], float)
         each = np.array([[look.power, look.band, look.width_lines] for look in looks])
-        strongest = np.take_along_axis(each, np.nan_to_num(each[:, :1]).argmax(axis=0)[None], axis=0)[0]
-        moments = np.array([rough.power * spectrum.level, rough.band, rough.width * self._bands.width])
-        moments[:, ~spectrum.lines.any(axis=0)] = np.nan
-        for better in (strongest, np.array([echoes.power, echoes.band, echoes.width_lines])):
-            moments = np.where(np.isfinite(better[0]), better, moments)
-        power_db, band, echoing = decibels(moments[0]), moments[1], np.isfinite(strongest[0])
+        echoing = np.isfinite(each[:, 0]).any(axis=0)
+        bins = echoing.nonzero()[0]
+        if len(bins):
+            moments[:, bins] = each[np.nan_to_num(each[:, 0, bins]).argmax(axis=0), :, bins].T
+        moments = np.where(
+            np.isfinite(echoes.power), [echoes.power, echoes.band, echoes.width_lines], moments
+        )
+        power_db, band, noise_db = decibels(moments[0]), moments[1], decibels(noise)
         dbz = np.where(echoing, power_db + self._offset_db(noise), np.nan)
         return Profile(
-            noise_db=np.full(len(dbz), decibels(noise)),
-            snr_db=power_db - decibels(noise),
+            noise_db=np.full(len(dbz), noise_db),
+            snr_db=power_db - noise_db,
             velocity_m_s=self._bands.velocity_m_s(band, self.nyquist_m_s),
             width_m_s=moments[2] * self._line_m_s,
             reflectivity_dbz=dbz,

@@ -11,6 +11,7 @@ import numpy as np
 from hil.processing.chain import Chains
 from hil.processing.pipeline import Item, Pipeline
 from hil.reprocessing.runs import Run
+from recordings.captures.direct import DirectCapture
 from recordings.captures.reader import Capture, Damage
 from recordings.events import Event
 from recordings.products.format import Dwell
@@ -29,7 +30,7 @@ class LastCapture:
         """Return the capture as an `Opener` does, but leave it open."""
         if self._capture is None or self._capture.path != path:
             self.close()
-            self._capture = Capture(path)
+            self._capture = DirectCapture(path)
             self._listed_damage = list(self._capture.damage)
         return nullcontext(self._capture)
 

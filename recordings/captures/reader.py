@@ -9,7 +9,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from dsp.arrays import Array, Integers
+from dsp.arrays import Array, Booleans, Integers
 from dsp.errors import InputError
 from dsp.limits import MAX_CHANNELS, MAX_SAMPLES_PER_PULSE, require_at_most
 from dsp.pulses import Acquisition, PulseBlock
@@ -22,7 +22,7 @@ from recordings.captures.format import (
     sample_checks,
 )
 from recordings.captures.kept_files import read_kept_files
-from recordings.captures.rows import Rows
+from recordings.captures.tables import Tables
 from recordings.captures.writer import whole_capture
 from recordings.events import Event, decode_events, paused_pulses
 from recordings.formats import CAPTURE, text_attribute
@@ -91,7 +91,7 @@ class Capture(OpenFile):
         self._file = file = open_hdf5(self.path, unfinished=unfinished)
         try:
             CAPTURE.require(text_attribute(file, "format"), file.attrs.get("format_version", 0), self.path)
-            self._rows = Rows(file["iq"], [file[name] for name in ("pulse_index", "clock_index", "checksum")])
+            self._iq, self._tables = file["iq"], Tables(file)
             self.format_version = int(file.attrs["format_version"])
             self.software_version = text_attribute(file, "software_version")
             self.events, self.damaged_events = decode_events(
@@ -105,9 +105,9 @@ class Capture(OpenFile):
 
     def _index(self) -> None:
         """Find the runs of consecutive pulses, which is all that is kept in memory."""
-        rows, runs = self._rows.count, [np.zeros((0, 3), np.int64)]
+        rows, runs = self._tables.rows, [np.zeros((0, 3), np.int64)]
         for low in range(0, rows, _SCAN_ROWS):
-            pulse, _, _, listed = self._rows.tables(low, min(low + _SCAN_ROWS, rows))
+            pulse, _, _, listed = self._tables.read(low, min(low + _SCAN_ROWS, rows))
             row = np.flatnonzero(listed)
             pulse = pulse[row]
             starts = np.flatnonzero((np.diff(row, prepend=-2) != 1) | (np.diff(pulse, prepend=-2) != 1))
@@ -178,14 +178,19 @@ class Capture(OpenFile):
             start_row = int(self._run_row[low] + max(first - self._run_pulse[low], 0))
             last = high - 1
             stop_row = int(self._run_row[last] + min(stop - self._run_pulse[last], self._run_length[last]))
-        iq = self._rows.samples(start_row, stop_row)
-        pulse, clock, checks, listed = self._rows.next_tables(start_row, stop_row)
-        intact = listed & (checks == sample_checks(iq, pulse * listed))
+        pulse, clock, checks, listed = self._tables.read_ahead(start_row, stop_row)
+        iq, passed = self._samples(start_row, pulse * listed, checks)
+        intact = listed & passed
         block = PulseBlock(iq, pulse, clock)
         if intact.all():
             return block
         self._note_damage(pulse[listed], intact[listed])
         return block[intact]
+
+    def _samples(self, start: int, seeds: Integers, checks: Array) -> tuple[Array, Booleans | bool]:
+        """Return the samples of some rows, and which of them pass their `checks`."""
+        iq = readable_rows(self._iq, start, start + len(seeds))
+        return iq, checks == sample_checks(iq, seeds)
 
     def blocks(self, first: int = 0, stop: int | None = None, *, multiple: int = 1) -> Iterator[PulseBlock]:
         """Read the intact pulses a few megabytes at a time.

@@ -36,6 +36,7 @@ from recordings.products.staged_file import StagedFile
 
 _CHUNK_BYTES = 32_768
 _TABLE_ROWS = 256
+_FINISHED_BATCH_BYTES = 2_000_000  # a job's last batch is written while all other cores wait
 
 
 class ProductsWriter:
@@ -57,7 +58,8 @@ class ProductsWriter:
         self._datasets: dict[str, Column] = {}
         self.dwells = self._written = 0
         cells = len(header.range_m) * (len(header.azimuth_deg) + 2)
-        self._batch = 1 << max(min(BATCH_DWELLS, BATCH_BYTES // (40 * cells)), 1).bit_length() - 1
+        batch_bytes = BATCH_BYTES if growing else _FINISHED_BATCH_BYTES
+        self._batch = 1 << max(min(BATCH_DWELLS, batch_bytes // (40 * cells)), 1).bit_length() - 1
         growing_axes = ("dwell", "detections/detection", "log/byte")
         self._axes = [Column(netcdf.add_dimension(name, None)) for name in growing_axes]
         for name, size in (header.sizes | {"log/check": 5}).items():
