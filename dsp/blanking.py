@@ -49,7 +49,8 @@ def flag_pulses(raw: Array | Sequence[Array], samples: slice, full_scale: float)
         previous, done = piece[-1], done + len(piece)
 
     energy, change, peak = measured
-    found = PulseFlags(*np.zeros((3, pulses), bool), np.zeros((pulses, channels), bool), np.zeros(channels))
+    invalid, interfered, clipped = np.zeros((3, pulses), bool)
+    found = PulseFlags(invalid, interfered, clipped, np.zeros((pulses, channels), bool), np.zeros(channels))
     first = np.zeros(segments + 1)
     total_energy(energy, 1 / (count * full_scale**2), found.invalid, found.power, first)
     if pulses >= _FEWEST_PULSES:

@@ -186,7 +186,7 @@ class CpiIntegrator:
         while True:
             in_shares(transform, len(self._surveyed), threads)
             steps = tiles.phase_steps(self._survey, self._strips * plan.emitters, used, unit)
-            room = len(vectors) < min(2 * MOST_CARRIERS, np.count_nonzero(present) // 4)
+            room = len(vectors) < min(2 * MOST_CARRIERS, int(np.count_nonzero(present)) // 4)
             strips = partial(tiles.strips, self._survey, self._strips)
             carrier = clearest_carrier(strips, steps, independent) if room else None
             if carrier is None:
@@ -214,9 +214,8 @@ class CpiIntegrator:
         self._tiles.floor_blocks(self._survey, self._bins, notch, self._usable, self._blocks)
         blocks, gains = self._blocks
         samples = notch.gains.windowed_pulses / blocks.shape[2] * STRIP_BINS / plan.bins_per_independent
-        for group in (
-            range(blocks.shape[1]) if plan.emitters and len(weights) and blocks.shape[-1] > 1 else ()
-        ):
+        nulling = plan.emitters and len(weights) and blocks.shape[-1] > 1
+        for group in range(blocks.shape[1] if nulling else 0):
             if not may_hold_emitter(blocks, group):
                 continue
             floor = noise_floor(blocks[:, group], gains[:, group], samples)

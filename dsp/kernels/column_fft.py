@@ -101,7 +101,7 @@ def join(column: Array, first: int, stop: int, steps: Steps, done: int) -> None:
     turns, span = steps.turns, 1
     for step in range(len(steps.radices) - 1):
         radix = steps.radices[step]
-        apart, pace = span * ROW, np.int64(np.uint32(len(turns)) // np.uint32(span * radix))
+        apart, pace = span * ROW, _over(len(turns), span * radix)
         for k in range(0 if step < done else span):
             _butterflies(column, first + k * ROW, stop, radix * apart, apart, radix, turns, k * pace)
         span *= radix
@@ -117,7 +117,7 @@ def split(column: Array, first: int, stop: int, steps: Steps) -> None:
     turns, length = steps.turns, stop - first
     for step in range(len(steps.radices) - 2, 0, -1):
         radix = steps.radices[step]
-        apart, at = np.int64(np.uint32(length) // np.uint32(radix)), first
+        apart, at = _over(length, radix), first
         while at < stop:
             turn = apart // ROW * steps.order[np.uint64(at // ROW)]
             _butterflies(column, at, at + apart, ROW, apart, radix, turns, turn)
@@ -147,6 +147,12 @@ def _butterflies(
         while at < stop:
             _odd(column, at, apart, turns, turn, radix, column, at, apart, to_q)
             at += pace
+
+
+@inlined
+def _over(count: int, divisor: int) -> Any:
+    """Divide in 32 bits, which some processors do several times faster."""
+    return np.int64(np.uint32(count) // np.uint32(divisor))
 
 
 @inlined
@@ -202,7 +208,7 @@ def _odd(
 ) -> None:
     """Do a butterfly of any odd radix. Rows that lie opposite each other share their sines and cosines."""
     room, circle, half = len(turns) * ROW, 2 * len(turns), radix // 2
-    sector: Any = np.int64(np.uint32(circle) // np.uint32(radix))
+    sector = _over(circle, radix)
     first = total = load_row(column, at)
     for i in range(1, half + 1):
         a = load_row(column, at + i * apart) * _turn(turns, i * turn)

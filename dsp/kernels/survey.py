@@ -101,8 +101,10 @@ def fill_floor_blocks(
                 for group in range(groups):
                     total = 0.0
                     for lane in range(STRIP):
-                        at = np.uint64(low + lane)
-                        gain = gains[np.uint64(orders[np.uint64(bins[k, at])]), band] * usable[group, k, at]
+                        cell = np.uint64(low + lane)
+                        gain = (
+                            gains[np.uint64(orders[np.uint64(bins[k, cell])]), band] * usable[group, k, cell]
+                        )
                         total, counted[lane] = total + gain, gain > 0
                     blocks.gains[strip, group, band] = total
                     for a in range(channels):

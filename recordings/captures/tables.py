@@ -41,4 +41,4 @@ class Tables:
             rows = range(start, max(stop, min(start + _KEPT_ROWS, self.rows)))
             listing = self.read(rows.start, rows.stop)
             self._kept = (rows, listing)
-        return Listing(*[column[start - rows.start : stop - rows.start].copy() for column in listing])
+        return Listing._make(column[start - rows.start : stop - rows.start].copy() for column in listing)
