@@ -30,6 +30,22 @@ class Spares(Generic[Thing]):
         self._idle.put(thing)
 
 
+class Occupancy:
+    """A context that any number of threads may be in. It is true while one is."""
+
+    def __init__(self) -> None:
+        self._inside: deque[None] = deque()
+
+    def __enter__(self) -> None:
+        self._inside.append(None)
+
+    def __exit__(self, *exception: object) -> None:
+        self._inside.pop()
+
+    def __bool__(self) -> bool:
+        return bool(self._inside)
+
+
 class _Done(Generic[Thing]):
     """A result that is there already, which costs far less than a `Future`."""
 

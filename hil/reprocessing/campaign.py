@@ -13,6 +13,7 @@ from detectors.custom import CustomDetector, as_custom_detector
 from dsp.errors import InputError
 from hil.config.load import Overlay, changed, merged
 from hil.processing.advice import warnings_for
+from hil.processing.pipeline import long_python
 from hil.processing.totals import Totals
 from hil.reprocessing.checkpoints import is_intact
 from hil.reprocessing.joining import Joiner
@@ -151,7 +152,8 @@ def _join(job: Job, finished: Generator[Part, None, None], out: Path, logged: Se
         with writing_products(joined, job.header) as writer:
             joiner = Joiner(job, writer)
             for part in chain(first, finished):
-                joiner.add(part)
+                with long_python:
+                    joiner.add(part)
             totals = joiner.finish(logged)
     joined.replace(out)
     return totals
