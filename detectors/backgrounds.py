@@ -8,7 +8,7 @@ import numpy as np
 
 from dsp.arrays import Array, Floats, Integers
 from dsp.carriers import faint_carriers
-from dsp.cpi import CpiPlan
+from dsp.cpi_plan import CpiPlan
 from dsp.flags import CellFlag
 from dsp.floor import gamma_bound, lowest_level
 from dsp.jitter import WORST_JITTER, jitter_bound

@@ -14,7 +14,7 @@ from detectors.doppler import DopplerBank
 from detectors.leakage import transmitter_noise
 from dsp.arrays import Booleans, Floats, Integers
 from dsp.bands import independent_share
-from dsp.cpi import CpiPlan
+from dsp.cpi_plan import CpiPlan
 from dsp.flags import CellFlag
 from dsp.look_spectra import DwellSpectra, Spectrum
 from dsp.moments import spectral_moments

@@ -1,13 +1,19 @@
 """Finding the pulses that are not fit to integrate: clipped, hit by interference, or not numbers."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from dsp.arrays import Array, Booleans, Floats
 from dsp.jitter import WORST_JITTER
-from dsp.kernels.blanking import find_clipped, find_interfered, measure_segments, own_changes, total_energy
+from dsp.kernels.blanking import (
+    Meter,
+    find_clipped,
+    find_interfered,
+    measure_pulses,
+    own_changes,
+    total_energy,
+)
 from dsp.pulses import components, zero_level
 
 _SEGMENT_SAMPLES = 256
@@ -32,32 +38,45 @@ class PulseFlags:
         return self.invalid | self.interfered | self.clipped
 
 
-def flag_pulses(raw: Array | Sequence[Array], samples: slice, full_scale: float) -> PulseFlags:
-    """Examine the `samples` of raw pulses, which may come in several pieces.
+class PulseScreen:
+    """Decides on what the loops have measured in the `samples` of raw pulses.
 
     Interference is sought in the change from pulse to pulse, which a strong steady echo cannot hide, segment
     by segment and over the whole record.
     """
-    pieces = [raw] if isinstance(raw, np.ndarray) else raw
-    iq, pulses, channels = pieces[0], sum(map(len, pieces)), pieces[0].shape[1]
-    count = samples.stop - samples.start
-    segments = max(1, count // _SEGMENT_SAMPLES)
-    measured = np.empty((3, channels, pulses, segments), np.float32)
-    previous, done, zero = components(iq)[0], 0, np.float32(zero_level(iq.dtype))
-    for piece in map(components, pieces):
-        measure_segments(piece, previous, done, samples.start, count, zero, measured)
-        previous, done = piece[-1], done + len(piece)
 
-    energy, change, peak = measured
-    invalid, interfered, clipped = np.zeros((3, pulses), bool)
-    found = PulseFlags(invalid, interfered, clipped, np.zeros((pulses, channels), bool), np.zeros(channels))
-    first = np.zeros(segments + 1)
-    total_energy(energy, 1 / (count * full_scale**2), found.invalid, found.power, first)
-    if pulses >= _FEWEST_PULSES:
-        own = np.empty((segments + 1, pulses), np.float32)
-        own_changes(change, own)
-        find_interfered(own, np.sort(own), first, WORST_JITTER, count * channels, found.interfered)
-    # Floats may be in any unit. They clip only if they sit exactly on full scale, and none goes beyond it.
-    lowest, highest = map(np.float32, [full_scale] * 2 if iq.ndim == 3 else [0.99 * full_scale, np.inf])
-    find_clipped(peak, lowest, highest, found.invalid, found.clipped, found.clipped_channels)
-    return found
+    def __init__(self, samples: slice, full_scale: float) -> None:
+        self._count, self._full_scale = samples.stop - samples.start, full_scale
+        self._segments = max(1, self._count // _SEGMENT_SAMPLES)
+        self.edges = 2 * (samples.start + np.arange(self._segments + 1) * self._count // self._segments)
+        """A `Meter`'s."""
+
+    def room(self, pulses: int, channels: int) -> Array:
+        """Return room for what a `Meter` has `measured`."""
+        return np.empty((3, channels, pulses, self._segments), np.float32)
+
+    def flags(self, measured: Array, *, floats: bool) -> PulseFlags:
+        """Return what is wrong with the pulses, whose samples were `floats` or integers."""
+        (_, channels, pulses, segments), (energy, change, peak) = measured.shape, measured
+        (invalid, interfered, clipped), anywhere = (
+            np.zeros((3, pulses), bool),
+            np.zeros((pulses, channels), bool),
+        )
+        power, first, scale = np.zeros(channels), np.zeros(segments + 1), self._full_scale
+        total_energy(energy, 1 / (self._count * scale**2), invalid, power, first)
+        if pulses >= _FEWEST_PULSES:
+            own = np.empty((segments + 1, pulses), np.float32)
+            own_changes(change, own)
+            find_interfered(own, np.sort(own), first, WORST_JITTER, self._count * channels, interfered)
+        # Floats may be in any unit. They clip only if they sit exactly on full scale, and none beyond it.
+        lowest, highest = map(np.float32, (scale, scale) if floats else (0.99 * scale, np.inf))
+        find_clipped(peak, lowest, highest, invalid, clipped, anywhere)
+        return PulseFlags(invalid, interfered, clipped, anywhere, power)
+
+
+def flag_pulses(iq: Array, samples: slice, full_scale: float) -> PulseFlags:
+    """Examine the `samples` of raw pulses."""
+    screen, raw = PulseScreen(samples, full_scale), components(iq)
+    measured = screen.room(*iq.shape[:2])
+    measure_pulses(raw, np.float32(zero_level(iq.dtype)), Meter(raw[0], screen.edges, measured, 0))
+    return screen.flags(measured, floats=iq.ndim == 3)

@@ -33,7 +33,7 @@ class Carrier:
 def clearest_carrier(strips: Callable[[], Complexes], steps: Complexes, independent: float) -> Carrier | None:
     """Return the carrier that stands out most in the spectra of some strips, if one does.
 
-    `strips` gives them as (strip, channel, line, 16). `steps` are their `Tiles.phase_steps`, each a mean
+    `strips` gives them as (strip, channel, line, 16). `steps` are their `Survey.steps`, each a mean
     over `independent` pairs of bins.
     """
     least = max(_CLEAR_COHERENCE, (_CLEAR_LOG_ODDS / max(independent, 1)) ** 0.5)
@@ -58,9 +58,9 @@ def clearest_carrier(strips: Callable[[], Complexes], steps: Complexes, independ
 def faint_carriers(steps: Complexes, independent: float) -> Floats:
     """Return the power over one channel's noise of the carriers too faint to remove, (band,).
 
-    `steps` are the bands' mean `phase_steps`, each over `independent` pairs. A faint tone of power s in noise
-    gives a coherence of (π/4)·s. The pulse's sidelobes give every band a little, and an echo's up to twice
-    that.
+    `steps` are the bands' mean `Survey.steps`, each over `independent` pairs. A faint tone of power s in
+    noise gives a coherence of (π/4)·s. The pulse's sidelobes give every band a little, and an echo's up to
+    twice that.
     """
     usual = complex(np.median(steps.real), np.median(steps.imag))
     coherence = np.abs(steps - usual)

@@ -14,6 +14,7 @@ from dsp.cells import LookLags, RangeBins
 from dsp.columns import from_columns
 from dsp.compressed_pulse import CompressedPulse
 from dsp.fft import fast_length
+from dsp.kernels.blanking import Meter
 from dsp.kernels.column_fft import Steps, steps_of
 from dsp.kernels.compression import Filters, compress
 from dsp.kernels.simd import HALF, LANES, ROW, aligned_floats, padded
@@ -106,14 +107,15 @@ class Compressor:
         )
         self._rooms = Spares(partial(_room, self._steps))
 
-    def compress(self, iq: Array, pulses: Integers, rows: Integers, columns: Array) -> None:
-        """Compress `iq[pulses]` into the `rows` of aligned `columns`, (column, stream, row, 16).
+    def compress(self, raw: Array, rows: Integers, columns: Array, meter: Meter | None = None) -> None:
+        """Compress pulses' `components` into the `rows` of aligned `columns`, (column, stream, row, 16).
 
-        Bins beyond the filter's `width` mean nothing.
+        Bins beyond the filter's `width` mean nothing. A `meter` measures the pulses while they are in cache.
         """
-        zero = np.float32(zero_level(iq.dtype))
+        zero = np.float32(zero_level(raw.dtype))
+        meter = meter or Meter(raw[0], np.zeros(0, np.int64), np.zeros((0,) * 4, np.float32), 0)
         with self._rooms.lent() as room:
-            compress(components(iq), zero, pulses, rows, self._filters, self._steps, columns, room)
+            compress(raw, zero, meter, rows, self._filters, self._steps, columns, room)
 
     def echoes(self, iq: Array) -> Iterator[Complexes]:
         """Yield raw pulses compressed, some at a time, as (pulse, stream, bin)."""
@@ -122,7 +124,7 @@ class Compressor:
         columns = aligned_floats((padded(width) // LANES, streams, size, ROW))
         for first in range(0, len(iq), size):
             rows = np.arange(min(size, len(iq) - first))
-            self.compress(iq, first + rows, rows, columns)
+            self.compress(components(iq[first : first + size]), rows, columns)
             yield from_columns(columns[:, :, : len(rows)])[..., :width]
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from dsp.arrays import Complexes, Floats, Integers
 from dsp.covariance import unpacked
-from dsp.cpi import CpiPlan
+from dsp.cpi_plan import CpiPlan
 from dsp.dwell_noise import Noise
 from dsp.effective import effective_pulses
 from dsp.kernels.moments import edge_products

@@ -8,7 +8,7 @@ import numpy as np
 
 from dsp.arrays import Array, Floats, Integers
 from dsp.covariance import beam_power
-from dsp.cpi import CpiPlan
+from dsp.cpi_plan import CpiPlan
 from dsp.dwell_noise import Noise
 from dsp.floor import independent_channels, lowest_level
 from dsp.sums import Sums

@@ -12,7 +12,7 @@ from dsp.azimuth import (
     azimuth_by_phase_deg,
 )
 from dsp.beams import array_taper, sidelobe_level
-from dsp.cpi import CpiPlan
+from dsp.cpi_plan import CpiPlan
 from dsp.dwell_covariance import white_covariance
 from dsp.dwell_noise import Noise
 from dsp.geometry import ArrayGeometry

@@ -41,7 +41,7 @@ class Sums:
     block_samples: float = 0.0
     """independent samples in a whole block"""
     steps: Complexes
-    """(band,): `Tiles.phase_steps`, each times its independent pairs"""
+    """(band,): `Survey.steps`, each times its independent pairs"""
     step_pairs: float = 0.0
     carriers: Complexes
     """(channel, channel): covariance of the carriers that were notched"""

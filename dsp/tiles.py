@@ -17,7 +17,6 @@ from dsp.kernels.clutter import TOGETHER, OrderRule
 from dsp.kernels.column_fft import Steps, copying_steps, steps_of
 from dsp.kernels.covariance import Strides
 from dsp.kernels.simd import LANES, ROW, aligned_floats, padded
-from dsp.kernels.survey import Blocks, fill_floor_blocks, mean_phase_steps
 from dsp.kernels.tiles import Filter, Removed, Room, Shape, TileSums, sweep_tiles
 from dsp.sharing import Spares
 
@@ -84,14 +83,14 @@ class Tiles:
         height = padded(bands.lines, TOGETHER) + 1
         self.columns = aligned_floats(((self.count * self.own + reach) // LANES, streams, height, ROW))
         self._tile_shape = (streams, height, 2, wide)
-        to = Strides(2 * wide * height, 2 * wide, wide)
-        self._shape = Shape(self.own, to, looks.group_stream, looks.group_start, looks.look_group)
+        self.to = Strides(2 * wide * height, 2 * wide, wide)
+        """The strides of a tile's spectra."""
+        self._shape = Shape(self.own, self.to, looks.group_stream, looks.group_start, looks.look_group)
         self._steps = _doppler_steps(bands.lines)
         self._by_fftw = self._steps.radices.prod() < bands.lines
         (groups, channels), bins = looks.group_stream.shape, len(self.columns) * LANES
         clutter = np.zeros((groups, channels, channels, padded(width - 2 * looks.margin, STRIP_BINS)))
         self.removed = Removed(np.zeros(bins, np.int64), np.zeros(bins, np.float32), clutter)
-        self._floor_room = (aligned_floats(self._tile_shape), np.zeros((*clutter.shape[:3], self.own)))
         self._rooms: dict[int, Spares[Room]] = {}
 
     def spectra_buffer(self, tiles: int) -> Array:
@@ -153,37 +152,6 @@ class Tiles:
         lines = np.empty(parts[:, :, :, 0].shape, np.complex64)
         lines.real, lines.imag = parts[:, :, :, 0], parts[:, :, :, 1]
         return lines
-
-    def whole_strips(self, numbers: Integers) -> int:
-        """Return how many of these tiles' strips lie wholly within the streams."""
-        ends = numbers[:, None] * self.own + np.arange(STRIP_BINS, self.own + 1, STRIP_BINS)
-        return int(np.sum(ends <= self._width))
-
-    def strips(self, spectra: Array, count: int) -> Complexes:
-        """Return the first strips of the unshifted channels in `spectra`, (strip, channel, line, 16)."""
-        channels, lines = self._looks.group_stream.shape[1], self._bands.lines
-        own = self.lines(spectra)[:, :channels, :, : self.own]
-        strips = np.moveaxis(own.reshape(len(own), channels, lines, -1, STRIP_BINS), 3, 1)
-        return np.asarray(strips.reshape(-1, channels, lines, STRIP_BINS)[:count])
-
-    def phase_steps(self, spectra: Array, strips: int, channels: int, unit: float) -> Complexes:
-        """Return each line's mean of exp(j·Δphase) from a strip's first half to its second, (line,).
-
-        It is over the first `strips` and `channels` of `spectra`. `unit` brings a power to about 1.
-        """
-        steps = np.empty(self._bands.lines, complex)
-        mean_phase_steps(spectra, self._shape.to, self.own, strips, channels, unit, steps)
-        return steps
-
-    def floor_blocks(self, spectra: Array, bins: Integers, notch: Notch, usable: Floats, out: Blocks) -> None:
-        """Put the blocks of some tiles into `out`.
-
-        `bins`, (tile, bin), are their range bins in the streams, and `usable` is (group, tile, bin), 1 or 0.
-        """
-        looks, gains = self._looks, notch.gains
-        where = (self._shape.to, looks.group_stream, looks.group_start, self._bands.floor_edges)
-        filtered = (self.removed.orders, bins, gains.floor, usable)
-        fill_floor_blocks(spectra, *where, gains.tap_lines, *filtered, out, *self._floor_room)
 
     def _sweep(
         self,

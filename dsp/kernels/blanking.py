@@ -1,9 +1,11 @@
-"""The loops of blanking: one pass over the raw samples, and the decisions on what it measured."""
+"""The loops of blanking: measuring the raw samples, and deciding on what was measured."""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from dsp.arrays import Array, Booleans, Floats
-from dsp.kernels.jit import brief, kernel
+from dsp.arrays import Array, Booleans, Floats, Integers
+from dsp.kernels.jit import brief, inner, kernel
 from dsp.kernels.simd import (
     ROW,
     broadcast,
@@ -14,58 +16,58 @@ from dsp.kernels.simd import (
     load_values,
     magnitude,
     parts,
-    prefetch,
     squares,
     zero,
 )
 
 _NOISE_SPREADS = 8.0
 _JITTER_TAIL = 4.0
-_AHEAD = 1024  # values
+
+
+class Meter(NamedTuple):
+    """How to measure some raw pulses, (pulse, channel, 2·sample), and where the results go."""
+
+    previous: Array
+    """the pulse before their first"""
+    edges: Integers
+    """(segment + 1,): the values at which the segments start, and the last one ends"""
+    measured: Array
+    """(3, channel, pulse, segment): energy, that of the change since the pulse before, and largest I or Q"""
+    first: int
+    """the pulse in `measured` that is their first"""
 
 
 @kernel
-def measure_segments(
-    raw: Array,
-    previous: Array,
-    first: int,
-    start: int,
-    count: int,
-    zero_level: np.float32,
-    measured: Array,
-) -> None:
-    """Measure each segment's energy, that of its change since the pulse before, and its largest I or Q.
-
-    `raw` is (pulse, channel, 2·sample), and `previous` the pulse before its first. The segments divide
-    `count` samples from `start` on. `measured`, (3, channel, pulse, segment), is filled from the pulse
-    `first` on.
-    """
-    offset, segments = joined(broadcast(zero_level), broadcast(zero_level)), measured.shape[3]
-    edges = np.empty(segments + 1, np.int64)
-    for segment in range(segments + 1):
-        edges[segment] = 2 * (start + segment * count // segments)
+def measure_pulses(raw: Array, zero_level: np.float32, meter: Meter) -> None:
+    """Measure all records."""
     for pulse in range(raw.shape[0]):
         for channel in range(raw.shape[1]):
-            now, before = raw[pulse, channel], raw[pulse - 1, channel] if pulse else previous[channel]
-            for segment in range(segments):
-                low, high = edges[segment], edges[segment + 1]
-                totals = differences = tops = zero()
-                whole = high - (high - low) % ROW
-                for i in range(low, whole, ROW):
-                    values = load_values(now, i)
-                    prefetch(now, i + _AHEAD)
-                    totals = totals + squares(values - offset)
-                    differences = differences + squares(values - load_values(before, i))
-                    size = magnitude(values - offset)
-                    tops = if_greater(size, tops, size, tops)
-                (a, b), (c, d), (e, f) = parts(totals), parts(differences), parts(tops)
-                total, difference, top = lane_sum(a + b), lane_sum(c + d), lane_max(if_greater(e, f, e, f))
-                for i in range(whole, high):
-                    value, step = np.float32(now[i]) - zero_level, np.float32(now[i]) - np.float32(before[i])
-                    total, difference = total + value * value, difference + step * step
-                    top = max(top, abs(value))
-                for k, value in enumerate((total, difference, top)):
-                    measured[k, channel, first + pulse, segment] = value
+            measure_record(raw, pulse, channel, zero_level, meter)
+
+
+@inner
+def measure_record(raw: Array, pulse: int, channel: int, zero_level: np.float32, meter: Meter) -> None:
+    """Measure the segments of one channel of one pulse."""
+    offset, edges = joined(broadcast(zero_level), broadcast(zero_level)), meter.edges
+    now, before = raw[pulse, channel], raw[pulse - 1, channel] if pulse else meter.previous[channel]
+    for segment in range(len(edges) - 1):
+        low, high = edges[segment], edges[segment + 1]
+        totals = differences = tops = zero()
+        whole = high - (high - low) % ROW
+        for i in range(low, whole, ROW):
+            values = load_values(now, i)
+            totals = totals + squares(values - offset)
+            differences = differences + squares(values - load_values(before, i))
+            size = magnitude(values - offset)
+            tops = if_greater(size, tops, size, tops)
+        (a, b), (c, d), (e, f) = parts(totals), parts(differences), parts(tops)
+        total, difference, top = lane_sum(a + b), lane_sum(c + d), lane_max(if_greater(e, f, e, f))
+        for i in range(whole, high):
+            value, step = np.float32(now[i]) - zero_level, np.float32(now[i]) - np.float32(before[i])
+            total, difference = total + value * value, difference + step * step
+            top = max(top, abs(value))
+        for k, value in enumerate((total, difference, top)):
+            meter.measured[k, channel, meter.first + pulse, segment] = value
 
 
 @brief

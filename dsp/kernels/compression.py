@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dsp.arrays import Array, Integers
+from dsp.kernels.blanking import Meter, measure_record
 from dsp.kernels.column_fft import Steps, butterfly, join, put_four, split, three_turns, turned_butterfly
 from dsp.kernels.jit import inlined, inner, kernel
 from dsp.kernels.simd import (
@@ -52,56 +53,46 @@ class Filters(NamedTuple):
 def compress(
     raw: Array,
     zero_level: np.float32,
-    pulses: Integers,
+    meter: Meter,
     rows: Integers,
     filters: Filters,
     steps: Steps,
     columns: Array,
     batch: Array,
 ) -> None:
-    """Compress `raw[pulses]` into the `rows` of `columns`, (column, stream, row, 16).
+    """Measure `raw` pulses, and compress them into the `rows` of `columns`, (column, stream, row, 16).
 
     `batch`, (pair of pulses, float), is room for columns to work in. Their rows are a multiple of 16.
     """
-    (count, streams, height, _), own, last = columns.shape, filters.hop // LANES, len(pulses) - 1
+    (count, streams, height, _), own, last = columns.shape, filters.hop // LANES, len(raw) - 1
     quarter, targets = len(steps.order) // 4 * ROW, np.empty((len(batch), 2), np.int64)
     done: Any = np.int64(1)  # a constant would have `join` compiled twice
-    for first in range(0, len(pulses), 2 * len(batch)):
-        pairs = min(len(batch), (last - first) // 2 + 1)
+    for first in range(0, len(raw), 2 * len(batch)):
+        pairs = batch[: (last - first) // 2 + 1]
         for stream in range(streams):
-            channel = filters.stream_channel[stream]
+            channel, diagonals = filters.stream_channel[stream], filters.diagonals[stream]
             for segment in range(len(filters.starts)):
                 start, corner = filters.starts[segment], (segment * own * streams + stream) * height
-                for k in range(pairs):  # an odd last pulse is paired with itself
-                    one, other, column = first + 2 * k, min(first + 2 * k + 1, last), batch[k]
+                for k in range(len(pairs)):  # an odd last pulse is paired with itself
+                    one, other, column = first + 2 * k, min(first + 2 * k + 1, last), pairs[k]
                     targets[k, 0], targets[k, 1] = (corner + rows[one]) * ROW, (corner + rows[other]) * ROW
-                    records = (raw[pulses[one], channel], raw[pulses[other], channel])
-                    _convert(records, start, zero_level, filters, quarter, column)
-                    if k + 1 < pairs:
-                        ahead = raw[pulses[one + 2], channel, 2 * max(start, 0) :]
-                    elif stream + 1 < streams:
-                        ahead = raw[pulses[first], filters.stream_channel[stream + 1], 2 * max(start, 0) :]
-                    else:
-                        ahead = raw[pulses[min(one + 2, last)], 0, 2 * max(start, 0) :]
-                    for block in range(0, 4 * quarter, quarter):
-                        split(column, block, block + quarter, steps)
-                        _filter(
-                            column,
-                            block,
-                            block + quarter,
-                            filters.diagonals[stream],
-                            steps,
-                            ahead,
-                            raw[0].size,
-                        )
-                        join(column, block, block + quarter, steps, done)
+                    for pulse in range(one, other + 1 if stream == channel and segment == 0 else one):
+                        measure_record(raw, pulse, channel, zero_level, meter)
+                    _convert(
+                        (raw[one, channel], raw[other, channel]), start, zero_level, filters, quarter, column
+                    )
+                    then, at = (one + 2, stream) if k + 1 < len(pairs) else (first, stream + 1)
+                    then, at = (then, at) if at < streams else (min(one + 2, last), 0)
+                    ahead = raw[then, filters.stream_channel[at], 2 * max(start, 0) :]
+                    for low in range(0, 4 * quarter, quarter):
+                        split(column, low, low + quarter, steps)
+                        _filter(column, low, low + quarter, diagonals, steps, ahead, raw[0].size)
+                        join(column, low, low + quarter, steps, done)
                 wanted = min(own, count - segment * own)
                 if filters.stride == 1:
-                    _join_and_deliver(batch[:pairs], steps.turns, targets, wanted, columns)
+                    _join_and_deliver(pairs, steps.turns, targets, wanted, columns)
                 else:
-                    _decimate_and_deliver(
-                        batch[:pairs], steps.turns, filters.stride, targets, wanted, columns
-                    )
+                    _decimate_and_deliver(pairs, steps.turns, filters.stride, targets, wanted, columns)
     fence()
 
 

@@ -6,14 +6,16 @@ import numpy as np
 
 from dsp.arrays import Array, Complexes, Floats, Integers
 from dsp.kernels.covariance import Strides, add_covariance
-from dsp.kernels.jit import brief, kernel
+from dsp.kernels.jit import brief, inlined, kernel
 from dsp.kernels.simd import (
     LANES,
+    ROW,
     STRIP,
     broadcast,
     joined,
     lane_sum,
     load_complex,
+    load_row,
     load_strip,
     parts,
     power,
@@ -34,87 +36,114 @@ class Blocks(NamedTuple):
     gains: Floats
 
 
-@kernel
-def mean_phase_steps(
-    spectra: Array, to: Strides, own: int, strips: int, channels: int, unit: float, steps: Complexes
-) -> None:
-    """Put each line's mean of exp(j·Δphase), from a strip's first half to its second, into `steps`.
+class Layout(NamedTuple):
+    """What is the same in every CPI's survey."""
 
-    It is over the first `strips` of tiles of `own` bins. `unit` brings a power to about 1.
-    """
-    for line in range(len(steps)):
-        total, start, part = zero(), line * to.row, 0
-        for _ in range(strips):
-            for channel in range(channels):
-                at = start + part + channel * to.stream
-                i, q = parts(broadcast(unit) * load_complex(spectra, at, to.q))
-                step = joined(i, broadcast(0) - q) * load_complex(spectra, at + LANES, to.q)
-                total = total + quotient(broadcast(1), root(power(step) + broadcast(_TINY))) * step
-            part += STRIP
-            if part == own:
-                start, part = start + spectra[0].size, 0
-        i, q = parts(total)
-        steps[line] = complex(lane_sum(i), lane_sum(q)) * (1 / max(strips * channels * LANES, 1))
+    to: Strides
+    group_stream: Integers
+    group_start: Integers
+    edges: Integers
+    """`DopplerBands.floor_edges`"""
+    bins: Integers
+    """(tile, bin): the tiles' own range bins, as bins of the streams"""
+    usable: Floats
+    """(group, tile, bin): 1 or 0"""
+    strips: int
+    channels: int
+    """of these two, so many are searched for carriers"""
 
 
 @kernel
-def fill_floor_blocks(
+def survey_tiles(
     spectra: Array,
-    to: Strides,
-    group_stream: Integers,
-    group_start: Integers,
-    edges: Integers,
-    tap: int,
+    layout: Layout,
     orders: Integers,
-    bins: Integers,
     gains: Floats,
-    usable: Floats,
+    tap: int,
+    unit: float,
+    steps: Complexes,
     blocks: Blocks,
     windowed: Array,
     packed: Floats,
 ) -> None:
-    """Put each strip's windowed covariance, packed as by `add_covariance`, and its gain into `blocks`.
+    """Fill `blocks`, and put each line's mean of exp(j·Δphase) between a strip's halves into `steps`.
 
-    `bins`, (tile, bin), are the tiles' own in the clutter filter's `orders`. `gains` is `NoiseGains.floor`.
-    `usable` is (group, tile, bin), 1 or 0. `windowed`, of a tile's size, and `packed`, zeros for a tile's own
-    bins, are room to work in.
+    `orders` are the clutter filter's; `gains` and `tap` are its `NoiseGains.floor` and `tap_lines`. `unit`
+    brings a power to about 1. `windowed`, of a tile's size, and `packed`, zeros for a tile's own bins, are
+    room to work in.
     """
-    (groups, channels), lines, own = group_stream.shape, edges[-1], bins.shape[1]
+    own, totals, counted = layout.bins.shape[1], np.empty((len(steps), ROW), np.float32), np.empty(STRIP)
     first: Any = np.int64(0)  # a plain 0 would have `add_covariance` compiled twice
-    counted, tapped = np.empty(STRIP), strip_of(tap > 0)
+    for line in range(len(steps)):
+        store(totals, line * ROW, zero())
     for k in range(len(spectra)):
-        tile = spectra[k]
-        for band in range(len(edges) - 1):
-            count = edges[band + 1] - edges[band]
-            for stream in range(len(tile)):
-                for row in range(count):
-                    here = edges[band] + row
-                    there = here + tap - lines * (here + tap >= lines)
-                    at = stream * to.stream
-                    while at < stream * to.stream + to.row:
-                        later = tapped * load_strip(tile, at + there * to.row)
-                        store(windowed, at + row * to.row, load_strip(tile, at + here * to.row) - later)
-                        at += STRIP
-            add_covariance(windowed, count, to, group_stream, group_start, packed, first, own)
-            for low in range(0, own, STRIP):
-                strip = (k * own + low) // STRIP
-                for group in range(groups):
-                    total = 0.0
+        for low in range(0, min(own, layout.strips * STRIP - k * own), STRIP):
+            for channel in range(layout.channels):
+                _add_phase_steps(spectra[k], layout.to, low + channel * layout.to.stream, unit, totals)
+        for band in range(len(layout.edges) - 1):
+            start, stop = layout.edges[band], layout.edges[band + 1]
+            _window(spectra[k], layout.to, start, stop, tap, len(steps), windowed)
+            where = (layout.to, layout.group_stream, layout.group_start)
+            add_covariance(windowed, stop - start, *where, packed, first, own)
+            _fill_blocks(packed, layout, k, band, orders, gains, counted, blocks)
+    scale = 1 / max(layout.strips * layout.channels * LANES, 1)
+    for line in range(len(steps)):
+        i, q = parts(load_row(totals, line * ROW))
+        steps[line] = complex(lane_sum(i) * scale, lane_sum(q) * scale)
+
+
+@inlined
+def _add_phase_steps(tile: Array, to: Strides, start: int, unit: float, totals: Array) -> None:
+    for line in range(len(totals)):
+        at = start + line * to.row
+        i, q = parts(broadcast(unit) * load_complex(tile, at, to.q))
+        step = joined(i, broadcast(0) - q) * load_complex(tile, at + LANES, to.q)
+        turn = quotient(broadcast(1), root(power(step) + broadcast(_TINY))) * step
+        store(totals, line * ROW, load_row(totals, line * ROW) + turn)
+
+
+@inlined
+def _window(tile: Array, to: Strides, start: int, stop: int, tap: int, lines: int, windowed: Array) -> None:
+    """Put X(k) − X(k + tap) of the lines from `start` up to `stop` into the first rows of `windowed`."""
+    tapped = strip_of(tap > 0)
+    for stream in range(len(tile)):
+        for here in range(start, stop):
+            there, at = here + tap - lines * (here + tap >= lines), stream * to.stream
+            while at < stream * to.stream + to.row:
+                later = tapped * load_strip(tile, at + there * to.row)
+                store(windowed, at + (here - start) * to.row, load_strip(tile, at + here * to.row) - later)
+                at += STRIP
+
+
+@inlined
+def _fill_blocks(
+    packed: Floats,
+    layout: Layout,
+    tile: int,
+    band: int,
+    orders: Integers,
+    gains: Floats,
+    counted: Floats,
+    blocks: Blocks,
+) -> None:
+    """Sum a tile's `packed` covariance over the bins of each strip that count, and leave zeros in it."""
+    groups, channels, _, own = packed.shape
+    for low in range(0, own, STRIP):
+        strip, bins = (tile * own + low) // STRIP, layout.bins[tile, low:]
+        for group in range(groups):
+            usable, total = layout.usable[group, tile, low:], 0.0
+            for lane in range(STRIP):
+                gain = gains[np.uint64(orders[np.uint64(bins[lane])]), band] * usable[lane]
+                total, counted[lane] = total + gain, gain > 0
+            blocks.gains[strip, group, band] = total
+            for a in range(channels):
+                for b in range(channels):
+                    sums, total = packed[group, a, b, low:], 0.0
                     for lane in range(STRIP):
-                        cell = np.uint64(low + lane)
-                        gain = (
-                            gains[np.uint64(orders[np.uint64(bins[k, cell])]), band] * usable[group, k, cell]
-                        )
-                        total, counted[lane] = total + gain, gain > 0
-                    blocks.gains[strip, group, band] = total
-                    for a in range(channels):
-                        for b in range(channels):
-                            sums, total = packed[group, a, b, low:], 0.0
-                            for lane in range(STRIP):
-                                total += sums[lane] * counted[lane]
-                            for lane in range(STRIP):
-                                sums[lane] = 0
-                            blocks.covariance[strip, group, band, a, b] = total
+                        total += sums[lane] * counted[lane]
+                    for lane in range(STRIP):
+                        sums[lane] = 0
+                    blocks.covariance[strip, group, band, a, b] = total
 
 
 @brief

@@ -10,7 +10,7 @@ from dsp.arrays import Complexes, Floats
 from dsp.beams import look_weights
 from dsp.cells import LookLags
 from dsp.compression import Compressor, MatchedFilter
-from dsp.cpi import cpi_edges
+from dsp.cpi_plan import cpi_edges
 from dsp.errors import InputError
 from dsp.limits import MAX_CPI_SAMPLES, require_at_most
 from dsp.periodogram import Periodogram

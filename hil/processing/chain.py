@@ -15,7 +15,8 @@ from dsp.beams import look_weights
 from dsp.cells import LookLags, RangeBins
 from dsp.compressed_pulse import CompressedPulse
 from dsp.compression import MatchedFilter
-from dsp.cpi import CpiIntegrator, CpiPlan, cpi_edges
+from dsp.cpi import CpiIntegrator
+from dsp.cpi_plan import CpiPlan, cpi_edges
 from dsp.limits import MAX_COVARIANCE_ENTRIES, MAX_CPI_SAMPLES, require_at_most
 from dsp.noise import bins_per_independent, compressed_noise
 from dsp.pulses import Acquisition, PulseBlock

@@ -10,7 +10,7 @@ from detectors import Detector, make_detector
 from detectors.custom import CustomDetector, Thresholds, custom_test
 from detectors.table import ThresholdTable
 from dsp.arrays import Booleans, Complexes, Floats, Integers
-from dsp.cpi import CpiPlan
+from dsp.cpi_plan import CpiPlan
 from dsp.dwell_covariance import effective_pulses_of, filtered_pulses, white_covariance
 from dsp.dwell_noise import Noise
 from dsp.grouping import cross_power

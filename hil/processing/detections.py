@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from dsp.arrays import Array, Booleans, Floats
-from dsp.cpi import CpiPlan
+from dsp.cpi_plan import CpiPlan
 from dsp.dwell_noise import Noise
 from dsp.geometry import ArrayGeometry
 from dsp.grouping import PointSpread, doppler_extents, group_cells

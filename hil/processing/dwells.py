@@ -13,7 +13,7 @@ from dsp.arrays import Booleans, Complexes, Floats, Integers
 from dsp.beams import sidelobe_level
 from dsp.cells import STRIP_BINS
 from dsp.compressed_pulse import CompressedPulse
-from dsp.cpi import CpiPlan
+from dsp.cpi_plan import CpiPlan
 from dsp.detector_kinds import STORED_KINDS
 from dsp.dwell_covariance import filtered_pulses
 from dsp.dwell_noise import Noise, dwell_noise

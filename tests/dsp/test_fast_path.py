@@ -16,7 +16,8 @@ from dsp.columns import as_columns
 from dsp.compressed_pulse import CompressedPulse
 from dsp.compression import Compressor, MatchedFilter
 from dsp.covariance import beam_power, unpacked
-from dsp.cpi import CpiIntegrator, CpiPlan, cpi_edges
+from dsp.cpi import CpiIntegrator
+from dsp.cpi_plan import CpiPlan, cpi_edges
 from dsp.geometry import ArrayGeometry
 from dsp.pulses import Acquisition, PulseBlock
 from dsp.tiles import Notch, Tiles
