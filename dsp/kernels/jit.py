@@ -53,7 +53,7 @@ def _cached(function: Function, *, nogil: bool) -> Function:
     """
     folders = (Path(function.__code__.co_filename).parent, Path(__file__).parent)
     function.__qualname__ += "_" + "".join(map(_digest, folders))
-    compiled: Any = numba.njit(nogil=nogil, **_OPTIONS)(function)
+    compiled: Any = numba.njit(nogil=nogil, forceinline=False, **_OPTIONS)(function)
     with contextlib.suppress(RuntimeError):  # numba found nowhere to write
         compiled._cache = _Cache(function)
     return cast(Function, compiled)
@@ -66,4 +66,4 @@ def inlined(function: Function) -> Function:
 
 def inner(function: Function) -> Function:
     """Compile a loop that only other compiled loops call, and that allocates nothing. That is far quicker."""
-    return cast(Function, numba.njit(**_INNER_OPTIONS)(function))
+    return cast(Function, numba.njit(forceinline=False, **_INNER_OPTIONS)(function))
