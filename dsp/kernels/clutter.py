@@ -17,6 +17,7 @@ from dsp.kernels.simd import (
     parts,
     power,
     prefetch,
+    rows_fit_registers,
     squares,
     store,
     store_complex,
@@ -80,8 +81,11 @@ def fit_clutter(
         while known < stop:
             for k in range(TOGETHER):
                 store(powers, k * LANES, broadcast(0))
-            for stream in range(0, streams, 2):
-                four, ahead = basis[known // TOGETHER], _ahead(column, (8 * stream + known) * pulses // 16)
+            for stream in range(0, streams, 1 + rows_fit_registers()):
+                four, ahead = (
+                    basis[known // TOGETHER],
+                    _ahead(column, (8 * stream + known // (2 - rows_fit_registers())) * pulses // 16),
+                )
                 _analyse(column, stream, four, known < folded, pulses, fitted[known:], at, powers, ahead)
             for k in range(TOGETHER):
                 for lane in range(LANES):
@@ -132,9 +136,10 @@ def _analyse(
     powers: Array,
     ahead: int,
 ) -> None:
-    """Project a `stream` and the next on four terms, (pulse, 4), and add the results' power to `powers`.
+    """Project a `stream` on four terms, (pulse, 4), and add the results' power to `powers`.
 
-    Fewer sums than these eight would each wait for their last step. It fetches some rows from `ahead` on.
+    Where there are registers for it, so it does with the next: a sum then never waits for its last step.
+    It fetches some rows from `ahead` on.
     """
     (streams, height, _), to_q = column.shape, fitted.shape[3]
     one, other = stream * height * ROW, min(stream + 1, streams - 1) * height * ROW
@@ -144,14 +149,17 @@ def _analyse(
         prefetch(column, ahead + p // 2 * ROW)
         x, y = load_row(column, one + p * ROW), load_row(column, one + mirror * ROW)
         first = _projected(first, basis, p, x + y, x - y)
-        x, y = load_row(column, other + p * ROW), load_row(column, other + mirror * ROW)
-        second = _projected(second, basis, p, x + y, x - y)
+        if rows_fit_registers():
+            x, y = load_row(column, other + p * ROW), load_row(column, other + mirror * ROW)
+            second = _projected(second, basis, p, x + y, x - y)
         p, mirror = p + 1, mirror - 1
     while not folded and p < pulses:
         prefetch(column, ahead + p // 4 * ROW)
         x, y = load_row(column, one + p * ROW), load_row(column, other + p * ROW)
-        first, second, p = _projected(first, basis, p, x, x), _projected(second, basis, p, y, y), p + 1
-    for own in range(stream, min(stream + 2, streams)):
+        if rows_fit_registers():
+            second = _projected(second, basis, p, y, y)
+        first, p = _projected(first, basis, p, x, x), p + 1
+    for own in range(stream, min(stream + 1 + rows_fit_registers(), streams)):
         for k, y in enumerate(first if own == stream else second):
             store_complex(fitted, (k * streams + own) * 2 * to_q + at, to_q, y)
             store(powers, k * LANES, load(powers, k * LANES) + power(y))

@@ -280,6 +280,16 @@ def prefetch(typing: Any, array: Any, index: Any) -> Any:
 
 
 @_instruction
+def rows_fit_registers(typing: Any) -> Any:
+    """Return whether the loop is being compiled for AVX-512, which has room for 32 rows. AVX2 has for 8."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return ir.IntType(1)(int("+avx512f" in context.codegen().magic_tuple()[2].split(",")))
+
+    return types.boolean(), build
+
+
+@_instruction
 def broadcast(typing: Any, value: Any) -> Any:
     """Return one number in every lane."""
     return _REAL(types.float32), lambda c, b, s, v: _everywhere(b, v[0])
