@@ -9,6 +9,7 @@ index counts elements from the start of a contiguous array, and is not checked.
 import math
 import operator
 from collections.abc import Callable
+from itertools import permutations
 from typing import Any, cast
 
 import numpy as np
@@ -59,6 +60,11 @@ def aligned_floats(shape: tuple[int, ...]) -> Array:
 
 def _instruction(declare: Callable[..., Any]) -> Callable[..., Any]:
     return cast(Callable[..., Any], intrinsic(declare))
+
+
+def _has_avx512(context: Any) -> bool:
+    """Read it from the features by which numba also keys its cache."""
+    return "+avx512f" in context.codegen().magic_tuple()[2].split(",")
 
 
 def _element(context: Any, builder: Any, signature: Any, values: Any, beyond: Any = None) -> Any:
@@ -282,11 +288,7 @@ def prefetch(typing: Any, array: Any, index: Any) -> Any:
 @_instruction
 def rows_fit_registers(typing: Any) -> Any:
     """Return whether the loop is being compiled for AVX-512, which has room for 32 rows. AVX2 has for 8."""
-
-    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return ir.IntType(1)(int("+avx512f" in context.codegen().magic_tuple()[2].split(",")))
-
-    return types.boolean(), build
+    return types.boolean(), lambda c, b, s, v: ir.IntType(1)(int(_has_avx512(c)))
 
 
 @_instruction
@@ -325,8 +327,15 @@ def plus_and_minus_j(typing: Any, first: Any, second: Any) -> Any:
     """Return first + j·second and first − j·second of complex vectors."""
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        signs = (_PAIR([-sign] * LANES + [sign] * LANES) for sign in (1.0, -1.0))
-        both = [_call(builder, "fmuladd", _swapped(builder, values[1]), own, values[0]) for own in signs]
+        if _has_avx512(context):
+            signs = (_PAIR([-sign] * LANES + [sign] * LANES) for sign in (1.0, -1.0))
+            both = [_call(builder, "fmuladd", _swapped(builder, values[1]), own, values[0]) for own in signs]
+        else:
+            (a, b), (c, d) = (_parts(builder, value) for value in values)
+            both = [
+                _paired(builder, one(a, d), other(b, c))
+                for one, other in permutations((builder.fsub, builder.fadd))
+            ]
         return context.make_tuple(builder, signature.return_type, both)
 
     return types.UniTuple(_COMPLEX, 2)(_COMPLEX, _COMPLEX), build

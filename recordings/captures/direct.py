@@ -64,12 +64,11 @@ class DirectCapture(Capture):
             return None
         if len(iq) > _MOST_CHUNKS * iq.chunks[0] or iq.id.get_create_plist().get_nfilters():
             return None
-        chunks: list[tuple[tuple[int, ...], int, int, int]] = []
-        with suppress(*READ_ERRORS):
-            iq.id.chunk_iter(chunks.append)
-        found = {corner[0]: offset for corner, _, offset, _ in chunks if offset < 2**62}
-        offsets = np.array([found.get(row, -1) for row in range(0, len(iq), iq.chunks[0])], np.int64)
-        return Source(self._raw.fileno(), offsets, iq.chunks[0], *functions)
+        step = iq.chunks[0]
+        offsets = np.full(-(-len(iq) // step), -1)
+        with suppress(*READ_ERRORS, IndexError, OverflowError):  # what a damaged index lists is checked too
+            iq.id.chunk_iter(lambda chunk: offsets.__setitem__(chunk[0][0] // step, chunk.byte_offset))
+        return Source(self._raw.fileno(), offsets, step, *functions)
 
     def _samples(self, start: int, seeds: Integers, checks: Array) -> tuple[Array, Booleans | bool]:
         if self._source and len(seeds):
