@@ -64,10 +64,9 @@ class PulseScreen:
         )
         power, first, scale = np.zeros(channels), np.zeros(segments + 1), self._full_scale
         total_energy(energy, 1 / (self._count * scale**2), invalid, power, first)
-        if pulses >= _FEWEST_PULSES:
-            own = np.empty((segments + 1, pulses), np.float32)
-            own_changes(change, own)
-            find_interfered(own, np.sort(own), first, WORST_JITTER, self._count * channels, interfered)
+        own, samples = np.empty((segments + 1, pulses), np.float32), self._count * channels
+        if pulses >= _FEWEST_PULSES and own_changes(change, samples, own):
+            find_interfered(own, np.sort(own), first, WORST_JITTER, samples, interfered)
         # Floats may be in any unit. They clip only if they sit exactly on full scale, and none beyond it.
         lowest, highest = map(np.float32, (scale, scale) if floats else (0.99 * scale, np.inf))
         find_clipped(peak, lowest, highest, invalid, clipped, anywhere)

@@ -67,7 +67,8 @@ class CpiIntegrator:
         sums.share += notch.gains.share
         sums.coupling += notch.gains.coupling
         sums.level += found.power * len(rows)
-        sums.clipped += found.clipped_channels.sum(axis=0)
+        if np.count_nonzero(found.clipped_channels):
+            sums.clipped += found.clipped_channels.sum(axis=0)
         sums.cpis += 1
         sums.received += len(rows)
         sums.invalid += int(np.count_nonzero(found.invalid))

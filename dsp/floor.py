@@ -63,7 +63,7 @@ class Floor:
         total = self.blocks[self.quiet].sum(axis=0) / self.gains[self.quiet].sum()
         return np.asarray(unpacked(total[..., None])[0])
 
-    @property
+    @cached_property
     def samples(self) -> float:
         """The independent samples behind the covariance."""
         return self.block_samples * float(self.gains[self.quiet].sum() / self.gains.max())

@@ -79,8 +79,11 @@ class PulseBlock:
 
     def between(self, first: int, stop: int) -> Self:
         """Return the pulses with `first` ≤ index < `stop`, without a copy."""
-        low, high = self.pulse_index.searchsorted((first, stop))
-        return self if high - low == len(self) else self[low:high]
+        index = self.pulse_index
+        if len(index) and first <= index[0] and index[-1] < stop:
+            return self
+        low, high = index.searchsorted((first, stop))
+        return self[low:high]
 
 
 def joined(blocks: Sequence[PulseBlock]) -> PulseBlock:

@@ -45,16 +45,17 @@ def claim_output(path: Path, *, force: bool, inputs: Iterable[Path] = ()) -> Non
 
 
 @contextmanager
-def whole_file(path: Path, *, durable: bool = True) -> Iterator[Path]:
+def whole_file(path: Path, *, scratch: bool = False) -> Iterator[Path]:
     """Yield a hidden path with the same ending, which becomes `path` if the block ends without error.
 
-    Unless it is `durable`, nobody waits for the disk, and a power cut may leave it damaged.
+    A power cut may leave a `scratch` file damaged, and its caller clears away what killed writers left.
     """
-    _remove_orphans(path)
+    if not scratch:
+        _remove_orphans(path)
     partial = path.with_name(f".partial-{os.getpid()}-{path.name}")
     try:
         yield partial
-        if durable:
+        if not scratch:
             with partial.open("rb+") as written:
                 os.fsync(written.fileno())
         partial.replace(path)

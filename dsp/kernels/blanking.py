@@ -99,11 +99,12 @@ def total_energy(energy: Array, scale: float, invalid: Booleans, power: Floats, 
 
 
 @brief
-def own_changes(change: Array, own: Array) -> None:
+def own_changes(change: Array, samples: int, own: Array) -> bool:
     """Put the change that is each pulse's own into `own`, (segment + 1, pulse); the last is of the record.
 
     A hit pulse differs from both of its neighbours; a clean one beside it differs from one only. The first
-    and the last have one neighbour, and go with it.
+    and the last have one neighbour, and go with it. Returns whether they differ by more than noise does,
+    in a record of so many `samples`; if not, `find_interfered` would find nothing.
     """
     channels, pulses, segments = change.shape
     for pulse in range(pulses):
@@ -114,11 +115,21 @@ def own_changes(change: Array, own: Array) -> None:
                 total += change[channel, pulse, segment]
             own[segment, pulse], whole = total, whole + total
         own[segments, pulse] = whole
-    for steps in own:
-        steps[0] = steps[1]
+    uneven = False
+    for k, steps in enumerate(own):
+        steps[0], low, high = steps[1], np.inf, 0.0
         for pulse in range(pulses):
             least = np.fmin(steps[pulse], steps[min(pulse + 1, pulses - 1)])
             steps[pulse] = least if least < np.inf else 0
+            low, high = min(low, steps[pulse]), max(high, steps[pulse])
+        uneven |= high > low * (1 + _noise_swing(samples, segments, k))
+    return uneven
+
+
+@inner
+def _noise_swing(samples: int, segments: int, k: int) -> float:
+    """Return the most by which noise raises the change in a segment, or in the record, over its median."""
+    return float(_NOISE_SPREADS / np.sqrt(samples / (segments if k < segments else 1)))
 
 
 @brief
@@ -139,8 +150,7 @@ def find_interfered(
         # Jitter on strong leakage has a single degree of freedom, and so a longer tail still.
         if median < jitter * energy[k] and high - median > 1.5 * (median - low):
             swing *= _JITTER_TAIL
-        noise = median / np.sqrt(samples / (segments if k < segments else 1))
-        limit = median + max(swing, _NOISE_SPREADS * noise)
+        limit = median + max(swing, median * _noise_swing(samples, segments, k))
         for pulse in range(pulses if median > 0 else 0):
             interfered[pulse] |= own[k, pulse] > limit
 

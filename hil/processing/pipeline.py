@@ -3,13 +3,13 @@
 import sys
 import threading
 import time
+from bisect import bisect_right
 from collections import deque
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 
-import numpy as np
 from threadpoolctl import threadpool_limits
 
 from dsp.pulses import PulseBlock
@@ -69,7 +69,7 @@ class _Cutter:
             if first >= self._cpi_stop:
                 yield from self._end_cpi(self._chain)
                 edges = self._chain.edges + (self._dwell_stop - self._chain.edges[-1])
-                self._cpi_stop = int(edges[np.searchsorted(edges, first, side="right")])
+                self._cpi_stop = int(edges[bisect_right(edges, first)])
             self._pieces.append(block.between(first, self._cpi_stop))
             block = block[len(self._pieces[-1]) :] if len(self._pieces[-1]) < len(block) else None
             self.next_pulse = int(self._pieces[-1].pulse_index[-1]) + 1

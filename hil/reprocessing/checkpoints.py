@@ -19,13 +19,13 @@ from recordings.output import whole_file
 from recordings.products.format import DETECTION, DWELL_FIELDS, Dwell
 
 _CHECK_BYTES = 8
-_READ_BYTES = 1 << 18
+_BUFFER_BYTES = 1 << 20
 
 
 def write_checkpoint(path: Path, items: Iterable[Dwell | Event]) -> None:
     """Write a finished part: each dwell as its arrays and its detections, and each event as bytes."""
     check = xxhash.xxh3_64()
-    with whole_file(path, durable=False) as partial, partial.open("wb") as file:
+    with whole_file(path, scratch=True) as partial, partial.open("wb", _BUFFER_BYTES) as file:
         for data in map(_encoded, items):
             check.update(data)
             file.write(data)
@@ -38,8 +38,8 @@ def is_intact(path: Path) -> bool:
         return False
     check, size = xxhash.xxh3_64(), path.stat().st_size - _CHECK_BYTES
     with path.open("rb") as file:
-        for start in range(0, size, _READ_BYTES):
-            check.update(file.read(min(size - start, _READ_BYTES)))
+        for start in range(0, size, _BUFFER_BYTES):
+            check.update(file.read(min(size - start, _BUFFER_BYTES)))
         return file.read() == check.digest()
 
 
@@ -48,7 +48,7 @@ def read_checkpoint(path: Path) -> Iterator[Dwell | Event]:
     if not is_intact(path):
         raise FixedbeamError(f"{path} is gone or damaged. Run the same command again to redo it.")
     size = path.stat().st_size - _CHECK_BYTES
-    with path.open("rb") as file:
+    with path.open("rb", _BUFFER_BYTES) as file:
         while file.tell() < size:
             yield _next(file)
 

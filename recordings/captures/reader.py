@@ -1,6 +1,7 @@
 """Reading a capture: whole, still growing, never closed, cut short or damaged."""
 
 import tomllib
+from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -172,7 +173,7 @@ class Capture(OpenFile):
             The raw samples `iq`, (pulse, channel, sample) with a last axis of I and Q for integers, and
             each pulse's `pulse_index` and `clock_index`. Lost and damaged pulses are left out.
         """
-        low, high = self._run_stop.searchsorted(first, side="right"), self._run_pulse.searchsorted(stop)
+        low, high = bisect_right(self._run_stop, first), bisect_left(self._run_pulse, stop)
         start_row = stop_row = 0
         if low < high and first < stop:
             start_row = int(self._run_row[low] + max(first - self._run_pulse[low], 0))
@@ -209,7 +210,7 @@ class Capture(OpenFile):
         """
         size = max(1, _BLOCK_BYTES // (self.acquisition.pulse_bytes * multiple)) * multiple
         stop = self.stop_pulse if stop is None else stop
-        while (run := self._run_stop.searchsorted(first, side="right")) < len(self._run_stop):
+        while (run := bisect_right(self._run_stop, first)) < len(self._run_stop):
             first = max(first, int(self._run_pulse[run]))
             if first >= stop:
                 return
