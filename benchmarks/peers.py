@@ -13,6 +13,10 @@ from benchmarks.plain_numpy import plain_job
 from benchmarks.work import CHIRP, DWELL, SAMPLES, into_page_cache, noise, seconds, settings, write_capture
 from dsp.arrays import Array
 from dsp.chirp import reference_pulse
+from dsp.cpi_plan import CpiPlan
+from dsp.kernels.simd import LANES, ROW, aligned_floats, padded
+from dsp.pulses import components
+from dsp.sharing import in_shares
 from fixedbeam import open_products
 from hil.config.load import Overlay
 from hil.processing.calibration import uncalibrated
@@ -48,6 +52,19 @@ def _gnuradio(folder: Path, iq: Array, taps: Array) -> Callable[[], float] | Non
     script = Path(__file__).with_name("gnuradio_flowgraph.py")
     command = [_SYSTEM_PYTHON, script, folder, *map(str, (SAMPLES, DWELL, _PEER_WORK // 2))]
     return lambda: float(subprocess.run(command, capture_output=True, check=True).stdout) / _PEER_WORK
+
+
+def _bare_scaling(plan: CpiPlan, iq: Array) -> Callable[[], float]:
+    """Return what measures two threads against one on a compiled loop alone, which is the machine's limit."""
+    raw, rows = components(iq), np.arange(len(iq))
+    shape = (padded(plan.matched.width) // LANES, raw.shape[1], len(iq) + 1, ROW)
+    columns = [aligned_floats(shape) for _ in range(2)]
+
+    def work(some: slice) -> None:
+        for own in columns[some] * (_OUR_WORK // 2 // raw.shape[1]):
+            plan.compressor.compress(raw, rows, own)
+
+    return lambda: seconds(lambda: in_shares(work, 2, 1)) / seconds(lambda: in_shares(work, 2, 2))
 
 
 def _require_same(name: str, theirs: Array, ours: Array) -> None:
@@ -95,7 +112,8 @@ def _race(folder: Path, channels: int) -> None:
         contenders[f"`reprocess`, `{kind}`, one thread"] = partial(reprocess, kind, 1)
         contenders[f"`reprocess`, `{kind}`, two threads"] = partial(reprocess, kind, 2)
     reprocess(_KINDS[0], 2)  # compiles the loops
-    rounds = np.array([[timed() for timed in contenders.values()] for _ in range(_ROUNDS)])
+    turns = [*contenders.values(), _bare_scaling(plan, iq)]
+    rounds = np.array([[timed() for timed in turns] for _ in range(_ROUNDS)])
 
     if flowgraph:
         _require_same(
@@ -105,14 +123,19 @@ def _race(folder: Path, channels: int) -> None:
         _require_same("numpy", theirs["0/power_db"][:], products["power_db"][0].values)
     print(f"{channels} channels, looks: {len(steering)}\n")
     _print_table(list(contenders), rounds, peers=2 if flowgraph else 1)
+    print(f"The compression loop alone, two threads against one: {_median(rounds[:, -1])}\n", flush=True)
+
+
+def _median(values: Array) -> str:
+    low, median, high = np.quantile(values, [0.25, 0.5, 0.75])
+    return f"{median:.2f} ± {(high - low) / 2:.2f}"
 
 
 def _print_table(names: list[str], rounds: Array, peers: int) -> None:
     """Print the medians of (round, contender) seconds. A ratio is taken within each round."""
 
     def ratio(other: int, own: int) -> str:
-        low, median, high = np.quantile(rounds[:, other] / rounds[:, own], [0.25, 0.5, 0.75])
-        return f"{median:.2f} ± {(high - low) / 2:.2f}" if other != own else ""
+        return _median(rounds[:, other] / rounds[:, own]) if other != own else ""
 
     headings = ["", "MS/s", *["× scipy", "× GNU Radio"][:peers], "× the row above"]
     print(f"| {' | '.join(headings)} |\n{'|---' * len(headings)}|")
@@ -120,7 +143,7 @@ def _print_table(names: list[str], rounds: Array, peers: int) -> None:
         rate = SAMPLES * DWELL / np.median(rounds[:, own]) / 1e6
         ratios = [ratio(other, own) for other in (*range(peers), own - ("reprocess" in name))]
         print(f"| {name} | {rate:.0f} | {' | '.join(ratios)} |")
-    print(flush=True)
+    print()
 
 
 def compare(folder: Path) -> None:

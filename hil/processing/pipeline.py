@@ -23,7 +23,7 @@ Item = PulseBlock | Event | None
 """None says that nothing has come for a while, and lets finished dwells out."""
 
 long_python = Occupancy()
-"""Marks milliseconds of Python. Two threads in such work pass the GIL to and fro, and lose to one."""
+"""Marks milliseconds of Python. Two threads in such work lose time passing the GIL to and fro."""
 
 
 @dataclass(frozen=True)

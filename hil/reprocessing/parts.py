@@ -1,6 +1,7 @@
 """A job cut into parts of whole dwells. Each is kept as it is finished, so work can be resumed."""
 
 import hashlib
+import json
 import uuid
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -14,6 +15,7 @@ from detectors.custom import CustomDetector
 from dsp.arrays import Booleans, Integers
 from dsp.errors import InputError
 from dsp.versions import software_version
+from hil.config.load import merged
 from hil.processing.chain import Chains
 from hil.processing.header import products_header
 from hil.processing.layout import Layout
@@ -80,10 +82,7 @@ class Job:
             _CHECKPOINT_LAYOUT,
             [(str(path), path.stat().st_size, path.stat().st_mtime_ns) for path in inputs],
         ]
-        facts += [
-            [run.configure().as_toml(), sorted(map(str, run.overlay.table.items())), run.events, run.spans]
-            for run in runs
-        ]
+        facts += [[*_deciding_settings(run), run.events, run.spans] for run in runs]
         if custom:  # nothing tells whether a function is the one that made a part, so none is resumed
             facts.append(uuid.uuid4())
         fingerprint = hashlib.sha256(repr(facts).encode()).hexdigest()[:16]
@@ -131,6 +130,13 @@ class Job:
         run = self.runs[number]
         layout = replace(self.layout, ground_expected=self.grounds[number])
         return Chains(run.configure, run.acquisition, run.calibration, layout, self.custom)
+
+
+def _deciding_settings(run: Run) -> list[str]:
+    """Return a run's settings and those that the user gave, but for the threads, which change no result."""
+    threads = {"processing": {"threads": None}}
+    tables = (merged(table, threads) for table in (run.configure().as_table(), run.overlay.table))
+    return [json.dumps(table, sort_keys=True, default=str) for table in tables]
 
 
 def _recorded(run: Run) -> Integers:

@@ -1,5 +1,8 @@
 """The compiled float32 path against plain float64 numpy."""
 
+import os
+import subprocess
+import sys
 from dataclasses import replace
 
 import numpy as np
@@ -21,7 +24,7 @@ from dsp.cpi_plan import CpiPlan, cpi_edges
 from dsp.geometry import ArrayGeometry
 from dsp.pulses import Acquisition, PulseBlock
 from dsp.tiles import Notch, Tiles
-from tests.support import C, gaussian
+from tests.support import ROOT, C, gaussian
 
 RATE = 10e6
 SCALES = {"complex64": 1.0, "int16": 32768.0, "int8": 128.0, "uint8": 128.0, "int32": 2.0**31}
@@ -59,7 +62,14 @@ def raw(random, sample_type, *shape):
 
 @pytest.mark.parametrize(
     ("channels", "sample_type", "bandwidth"),
-    [(1, "complex64", 8e6), (2, "int16", 8e6), (3, "int8", 1e6), (2, "uint8", 8e6), (16, "int16", 8e6)],
+    [
+        (1, "complex64", 8e6),
+        (2, "int16", 8e6),
+        (3, "int8", 1e6),
+        (2, "uint8", 8e6),
+        (5, "int16", 8e6),
+        (16, "int16", 8e6),
+    ],
 )
 def test_covariance_is_that_of_a_plain_correlation(channels, sample_type, bandwidth):
     fast, _, bins, waveform = integrator(channels, sample_type, bandwidth=bandwidth)
@@ -155,7 +165,7 @@ def test_cpis_are_even_and_bounded_however_long_the_dwell():
 
 
 @pytest.mark.parametrize("margin", [0, 3])
-@pytest.mark.parametrize("lines", [1, 2, 3, 4, 6, 8, 16, 60, 128, 244, 252, 256, 4 * 131, 2044, 2048])
+@pytest.mark.parametrize("lines", [1, 2, 3, 4, 6, 8, 16, 24, 32, 60, 128, 244, 252, 256, 4 * 131, 2044, 2048])
 def test_the_doppler_transform_is_numpys(lines, margin):
     bands, present, basis = DopplerBands(lines, 1), np.ones(lines, bool), np.zeros((0, lines))
     rule = ClutterFilter.of(lines, 25.8, 0, 3, 1).rule
@@ -169,7 +179,7 @@ def test_the_doppler_transform_is_numpys(lines, margin):
     np.testing.assert_allclose(found.swapaxes(0, 1), np.fft.fft(values, axis=0, norm="ortho"), atol=1e-5)
 
 
-@pytest.mark.parametrize("samples", [51, 128, 170, 300, 431, 1024, 5000, 6100, 6200])
+@pytest.mark.parametrize("samples", [51, 128, 170, 300, 360, 431, 500, 1024, 5000, 6100, 6200])
 def test_a_record_of_any_length_is_compressed_as_by_a_plain_correlation(samples):
     waveform = Chirp(8e6, 5e-6).samples(RATE)
     acquisition = Acquisition(RATE, 5.8e9, 1, samples, samples, waveform, "int32", SCALES["int32"])
@@ -197,3 +207,37 @@ def test_threads_that_share_a_cpi_and_pieces_that_make_it_up_change_no_bit(posit
     np.testing.assert_equal(vars(fast.sum([block], 3)), vars(one))
     scattered = replace(block, iq=np.asfortranarray(iq))
     np.testing.assert_equal(vars(fast.sum([block[:1], block[1:20], scattered[20:]], 2)), vars(one))
+
+
+@pytest.mark.parametrize("positions", [None, (0, 300.0, 410.0)])
+def test_adding_cpis_onto_a_total_changes_no_bit(positions):
+    random, index = np.random.default_rng(8), np.arange(80)
+    plan = integrator(3, order=2, positions=positions, looks=(-20, 0, 10))[1]
+    fast = CpiIntegrator(replace(plan, blanking=True, emitters=True))
+    carrier = np.exp(1j * np.add.outer(0.9 * index, 0.3 * np.arange(700)))[:, None].astype(np.complex64)
+    total = onto = None
+    for level, pulses in ((0, 80), (20, 80), (20, 71), (0, 80)):
+        block = PulseBlock(gaussian(random, 80, 3, 700) + level * carrier, index, index)[:pulses]
+        own, onto = fast.sum([block]), fast.sum([block], onto=onto)
+        total = own if total is None else total.__iadd__(own)
+    assert onto.carriers.any() and (onto.cpis, onto.pulses) == (4, 311)
+    np.testing.assert_equal(vars(onto), vars(total))
+
+
+def test_a_pulse_of_nan_leaves_no_trace_in_the_one_that_is_compressed_beside_it():
+    fast, index = integrator(2, order=2)[0], np.arange(80)
+    block = PulseBlock(gaussian(np.random.default_rng(9), 80, 2, 700), index, index)
+    block.iq[10, 0, 300], block.iq[31, 1, 90] = np.nan, np.inf
+    spoilt, without = fast.sum([block]), fast.sum([block[~np.isin(index, (10, 31))]])
+    assert spoilt.invalid == 2
+    for name in ("covariance", "clutter", "beams", "blocks"):
+        np.testing.assert_array_equal(getattr(spoilt, name), getattr(without, name))
+
+
+def test_the_loops_give_the_same_on_a_processor_without_wide_registers():
+    """Some take another way without AVX-512, so they are compiled for the plainest processor too."""
+    chosen = "(least_squares or numpys or onto_a_total) and not registers"
+    command = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", __file__, "-k", chosen]
+    plainest = os.environ | {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": ""}
+    done = subprocess.run(command, cwd=ROOT, env=plainest, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout

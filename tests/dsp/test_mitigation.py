@@ -7,8 +7,9 @@ from scipy.signal.windows import chebwin
 from dsp.beams import array_taper
 from dsp.blanking import flag_pulses
 from dsp.effective import effective_pulses
-from dsp.floor import noise_floor
+from dsp.floor import lowest_level, noise_floor
 from dsp.geometry import ArrayGeometry
+from dsp.moments import pulse_pair
 from dsp.noise import NoiseMeter, whitened, whitener
 from tests.support import gaussian
 
@@ -130,3 +131,22 @@ def test_the_taper_is_dolph_chebyshevs_in_the_order_of_the_positions(antennas, s
     expected = chebwin(antennas, sidelobes_db)
     taper = array_taper(ArrayGeometry(tuple(0.026 * order), 5.8e9, 4e6, 60))
     np.testing.assert_allclose(taper, expected[order] / expected.sum())
+
+
+def test_each_rows_level_is_the_mean_of_its_noise_whatever_else_it_holds():
+    values = np.random.default_rng(10).gamma(100, 0.01, (3, 400)) * [[1], [1e-12], [np.nan]]
+    noise = values[:2, 150:].mean(axis=1)
+    values[:, :100] *= 10
+    values[:, 100:140], values[0, 140:150], values[1, 140:150] = np.nan, np.inf, 0
+    level, quiet = lowest_level(values, 0.1)
+    np.testing.assert_allclose(level[:2], noise, rtol=0.005)
+    assert not quiet[:, :150].any() and quiet[:2, 150:].mean() > 0.98 and not quiet[2].any()
+
+
+def test_pulse_pair_gives_a_gaussian_spectrums_moments_and_nothing_without_lines():
+    shape = np.exp(-((np.arange(64) - 20.3) ** 2) / (2 * 3.0**2))
+    lines = np.tile(np.float32([4, 0, 4]), (64, 1))
+    lines[:3, 2] = 0
+    found = pulse_pair(lines * (1 + 64 * 5 * shape / shape.sum())[:, None], lines)
+    expected = np.outer([5, 20.3, 3], [1, np.nan, 1])
+    np.testing.assert_allclose([found.power, found.band, found.width], expected, rtol=1e-3)

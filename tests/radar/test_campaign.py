@@ -59,6 +59,22 @@ def test_an_interrupted_job_resumes(tmp_path, campaign, cli):
     assert [path.name for path in tmp_path.iterdir()] == ["p.h5"]
 
 
+def test_parts_that_a_power_cut_damaged_are_done_again_on_any_number_of_threads(tmp_path, campaign, cli):
+    captures, both = campaign
+    interrupt(captures, tmp_path / "p.h5")
+    emptied, cut, holed, *whole = (tmp_path / "p.h5.parts").iterdir()
+    emptied.write_bytes(b"")
+    cut.write_bytes(cut.read_bytes()[:-1])
+    with holed.open("rb+") as file:
+        file.seek(8192)
+        file.write(bytes(4096))
+    summary = cli(
+        "reprocess", *captures, "--out", tmp_path / "p.h5", "--set", "processing.threads=3", "--json"
+    )
+    assert summary.json["resumed_parts"] == len(whole) > 0
+    assert_same_products(tmp_path / "p.h5", both)
+
+
 def test_other_settings_do_not_resume(tmp_path, campaign, cli):
     interrupt(campaign[0], tmp_path / "p.h5")
     summary = cli(

@@ -8,6 +8,7 @@ import pytest
 
 from detectors.custom import CustomDetector
 from hil.config.load import Overlay
+from hil.processing.pipeline import long_python
 from hil.reprocessing import reprocess_to_file
 from tests.support import assert_same_products, simulate
 
@@ -32,6 +33,12 @@ def on(threads):
 def test_replay_equals_live(capture, tmp_path, monkeypatch, threads, memory):
     monkeypatch.setattr("hil.processing.chain._CPIS_BYTES", int(memory))
     reprocess_to_file(capture, tmp_path / "p.h5", on(threads))
+    assert_same_products(tmp_path / "p.h5", capture.with_name("live.h5"))
+
+
+def test_dwells_that_wait_for_another_thread_to_leave_python_all_come_in_order(capture, tmp_path):
+    with long_python:
+        reprocess_to_file(capture, tmp_path / "p.h5", on(1))
     assert_same_products(tmp_path / "p.h5", capture.with_name("live.h5"))
 
 

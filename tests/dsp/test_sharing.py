@@ -1,0 +1,33 @@
+"""Work shared between threads."""
+
+import threading
+
+import pytest
+
+from dsp.sharing import in_turn
+
+
+def test_the_caller_works_too_and_results_keep_their_order():
+    stop, both, threads = threading.Event(), threading.Barrier(2), set()
+
+    def square(number):
+        threads.add(threading.current_thread())
+        both.wait(60)  # passed only by two threads at once
+        return number**2
+
+    assert list(in_turn(square, range(20), 2, "square", stop)) == [number**2 for number in range(20)]
+    assert len(threads) == 2 and threading.current_thread() in threads
+
+
+@pytest.mark.parametrize("in_caller", [True, False])
+def test_a_failure_reaches_the_caller_and_leaves_no_thread(in_caller):
+    caller, stop, both = threading.current_thread(), threading.Event(), threading.Barrier(2)
+
+    def work(number):
+        both.wait(60)
+        if (threading.current_thread() is caller) == in_caller:
+            raise OSError("the disk is full")
+
+    with pytest.raises(OSError, match="full"):
+        list(in_turn(work, range(2), 2, "failing", stop))
+    assert stop.is_set() and not [own for own in threading.enumerate() if own.name.startswith("failing")]
