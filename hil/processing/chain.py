@@ -25,6 +25,7 @@ from dsp.sidelobes import RangeSidelobes
 from dsp.sums import Sums
 from dsp.units import decibels
 from hil.config.root import Config
+from hil.processing.cores import sharing_cores
 from hil.processing.dwells import DwellStage
 from hil.processing.layout import FEWER_CELLS, Layout
 from hil.processing.model import calibrated_pulse, doppler_dwell
@@ -119,7 +120,7 @@ class Chain:
         parts[::2, :, start : start + len(echo)] += 50 * (1 + echo)
         is_complex = acquisition.sample_type == "complex64"
         iq = parts.view(np.complex64)[..., 0] if is_complex else parts.astype(acquisition.sample_type)
-        with ExitStack() as held:
+        with sharing_cores(), ExitStack() as held:
             for _ in range(min(threads, self.most_cpis)):
                 integrator = held.enter_context(self._integrators.lent())
                 self.finish(integrator.sum([PulseBlock(iq, index, index)]), 0)
@@ -192,11 +193,7 @@ class Chains:
         """Return the chain for the next dwell."""
         if self._chain is None:
             calibration = Calibration.from_json(self._state["calibration"])
-            self._chain = Chain(
-                self._configure(self._state["settings"]),
-                self._acquisition,
-                calibration,
-                self._layout,
-                self._custom,
-            )
+            config = self._configure(self._state["settings"])
+            with sharing_cores():  # how BLAS rounds depends on its threads
+                self._chain = Chain(config, self._acquisition, calibration, self._layout, self._custom)
         return self._chain

@@ -1,21 +1,18 @@
 """A stream of pulses and events cut into CPIs, summed on all cores, and decided in order."""
 
 import sys
-import threading
 import time
 from bisect import bisect_right
 from collections import deque
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
-
-from threadpoolctl import threadpool_limits
 
 from dsp.pulses import PulseBlock
 from dsp.sharing import InOrder, Occupancy
 from dsp.sums import Sums
 from hil.processing.chain import Chain, Chains
+from hil.processing.cores import sharing_cores
 from recordings.events import Event, paused_pulses
 from recordings.products.format import Dwell
 
@@ -183,32 +180,3 @@ def _sum(cpi: _Cpi, pieces: list[PulseBlock], threads: int, sums: Sums | None) -
         sums = cpi.chain.sum(pieces, threads, sums)
         pieces.clear()
     return cpi, sums, (time.perf_counter() - started) * threads
-
-
-class _CoreSharing:
-    """Keeps BLAS from spinning threads of its own, and Python code from holding up the compiled loops.
-
-    Both settings are the whole process's, so the first to enter makes them and the last to leave undoes them.
-    """
-
-    def __init__(self) -> None:
-        self._lock, self._users, self._undo = threading.Lock(), 0, ExitStack()
-
-    @contextmanager
-    def __call__(self) -> Iterator[None]:
-        with self._lock:
-            if self._users == 0:
-                self._undo.enter_context(threadpool_limits(1))
-                self._undo.callback(sys.setswitchinterval, sys.getswitchinterval())
-                sys.setswitchinterval(2e-4)
-            self._users += 1
-        try:
-            yield
-        finally:
-            with self._lock:
-                self._users -= 1
-                if self._users == 0:
-                    self._undo.close()
-
-
-sharing_cores = _CoreSharing()

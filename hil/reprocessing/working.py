@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from dsp.sharing import Spares, in_turn
 from hil.processing.chain import Chains
-from hil.processing.pipeline import sharing_cores
+from hil.processing.cores import sharing_cores
 from hil.reprocessing.checkpoints import write_checkpoint
 from hil.reprocessing.parts import Job, Part
 from hil.reprocessing.replaying import LastCapture, run_dwells

@@ -10,7 +10,7 @@ from detectors.custom import CustomDetector
 from hil.config.load import Overlay
 from hil.processing.pipeline import long_python
 from hil.reprocessing import reprocess_to_file
-from tests.support import assert_same_products, simulate
+from tests.support import assert_same_products, config_file, simulate, start_command
 
 
 @pytest.fixture(scope="module")
@@ -106,3 +106,20 @@ def test_a_capture_that_another_program_repacked_gives_the_same(capture, tmp_pat
                 old.copy(name, new)
     reprocess_to_file(tmp_path / "repacked.h5", tmp_path / "p.h5")
     assert_same_products(tmp_path / "p.h5", capture.with_name("live.h5"))
+
+
+def test_replay_equals_live_where_blas_would_share_out_its_products(tmp_path, monkeypatch):
+    """It does with 16 channels, and then rounds differently."""
+    settings = {
+        "array": {"positions_m": [0.026 * k for k in range(16)]},
+        "processing": {"max_range_m": 7000, "pulses_per_dwell": 16},
+        "detector": {"kind": "doppler"},
+    }
+    capture, live = tmp_path / "capture.h5", tmp_path / "live.h5"
+    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "2")
+    config = config_file(tmp_path, settings)
+    with start_command("run", config, "--duration", 0.02, "--record", capture, "--out", live) as run:
+        errors = run.communicate(timeout=120)[1]
+    assert run.returncode == 0, errors
+    reprocess_to_file(capture, tmp_path / "p.h5")
+    assert_same_products(tmp_path / "p.h5", live)
