@@ -17,6 +17,7 @@ from dsp.kernels.survey import first_pair_correlation
 
 _START_SHARE, _START_SCORE = 0.1, -1.2816  # the lower decile
 _REACH = 3.0  # standard deviations; cutting there moves the mean by 0.004 of one
+_LEAST_FILLED = 0.50001  # over a half, or rounding would decide on a last strip of eight bins
 _DEAD_RATIO = 1e-6
 _MOST_UNSTEADY = 2.0
 _FEWEST_BLOCKS = 4
@@ -95,6 +96,11 @@ class Floor:
         return 1 - own if 1 - own > _LEAST_EMITTER * own and own > _DEAD_RATIO else 0.0
 
 
+def well_filled(gains: Floats) -> Booleans:
+    """Return the blocks that hold over half as much noise as the fullest."""
+    return np.asarray(gains > _LEAST_FILLED * gains.max())
+
+
 def noise_floor(blocks: Floats, gains: Floats, samples: float) -> Floor | None:
     """Return the floor of the blocks' packed covariance, (strip, band, channel, channel); None if too few.
 
@@ -102,7 +108,7 @@ def noise_floor(blocks: Floats, gains: Floats, samples: float) -> Floor | None:
     block of the highest gain.
     """
     power = np.einsum("sbaa->sb", blocks)
-    quiet = (gains > 0.5 * gains.max()) & (power > 0)
+    quiet = well_filled(gains) & (power > 0)
     if quiet.sum() < _FEWEST_BLOCKS:
         return None
     quiet &= power > _DEAD_RATIO * _quantile(power[quiet])  # a gated or padded stretch is not noise

@@ -10,7 +10,7 @@ from dsp.arrays import Array, Floats, Integers
 from dsp.covariance import beam_power
 from dsp.cpi_plan import CpiPlan
 from dsp.dwell_noise import Noise
-from dsp.floor import independent_channels, lowest_level
+from dsp.floor import independent_channels, lowest_level, well_filled
 from dsp.sums import Sums
 
 _CHANCE_DISAGREEMENT = 1e-3
@@ -132,7 +132,7 @@ class DwellSpectra:
     def _survey(self, group: int, power: Floats, channels: float) -> tuple[Floats, float, bool]:
         """Return a spectrum's `blocks`, `block_samples` and `emitter`, from the sums of its blocks' power."""
         gains, noise = self._sums.block_gains[:, group], self._noise[group]
-        blocks = power / np.where(gains > gains.max() / 2, gains, np.nan)
+        blocks = power / np.where(well_filled(gains), gains, np.nan)
         return blocks, max(self._sums.block_samples * channels, 1.0), noise.emitter or noise.raised
 
     def _lined_up(self, group: int) -> Spectrum:

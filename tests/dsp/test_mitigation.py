@@ -117,6 +117,14 @@ def test_the_floor_leaves_out_strong_echoes_correlated_ones_and_dead_stretches()
     np.testing.assert_allclose(floor.covariance, np.eye(2), atol=0.03)
 
 
+@pytest.mark.parametrize(("share", "counts"), [(0.5 - 1e-7, False), (0.5 + 1e-7, False), (9 / 16, True)])
+def test_rounding_does_not_decide_whether_half_a_strip_counts_for_the_floor(share, counts):
+    blocks, gains, samples = blocks_of(gaussian(np.random.default_rng(12), 100, 2, 32, 16))
+    blocks[-1] *= share
+    gains[-1] *= share
+    assert noise_floor(blocks, gains, samples).quiet[-1].any() == counts
+
+
 def test_an_emitter_is_told_from_the_receivers_noise():
     random = np.random.default_rng(10)
     floor = noise_floor(*blocks_of(gaussian(random, 100, 2, 32, 16) + 3 * gaussian(random, 100, 1, 32, 16)))
