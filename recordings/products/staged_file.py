@@ -7,12 +7,33 @@ were. A full disk is met while appending, before anything has changed, and HDF5 
 
 import io
 import os
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from recordings.hdf5 import SUPERBLOCK_BYTES, as_closed
 
 _OBJECT_HEADERS = (b"OHDR", b"OCHK")  # the signatures of the blocks that hold a dataset's length
+
+
+@contextmanager
+def uninterrupted() -> Iterator[None]:
+    """Hold Ctrl-C back until the block ends. Raised in a `StagedFile`, it leaves HDF5 unable to close."""
+    handler = signal.getsignal(signal.SIGINT)
+    if threading.current_thread() is not threading.main_thread() or not callable(handler):
+        yield
+        return
+    held: list[tuple[int, Any]] = []
+    signal.signal(signal.SIGINT, lambda number, frame: held.append((number, frame)))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
+        if held:
+            handler(*held[0])
 
 
 class StagedFile(io.RawIOBase):

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
 
@@ -32,7 +32,7 @@ from recordings.products.format import (
     warnings_of,
 )
 from recordings.products.netcdf import Column, NetcdfFile, label
-from recordings.products.staged_file import StagedFile
+from recordings.products.staged_file import StagedFile, uninterrupted
 
 _CHUNK_BYTES = 32_768
 _TABLE_ROWS = 256
@@ -121,6 +121,7 @@ class ProductsWriter:
         """Append events to the file's log."""
         self._events += events
 
+    @uninterrupted()
     def flush(self) -> None:
         """Hand everything to the operating system. It then outlives this process, and readers see it."""
         if self._stated is None:
@@ -140,6 +141,7 @@ class ProductsWriter:
         finally:
             self.abandon()
 
+    @uninterrupted()
     def abandon(self) -> None:
         """Let go of the file. What was flushed stays readable."""
         self._file.close()
@@ -158,6 +160,7 @@ class ProductsWriter:
         attributes["warnings"] = json.dumps(warnings_of(self._events))
         attributes["header"] = fixed_length(json.dumps(PRODUCTS.stamp() | header.texts()))
 
+    @uninterrupted()
     def _write_batch(self) -> None:
         dwells, self._waiting = self._waiting, []
         if dwells:
@@ -215,10 +218,9 @@ def _put_chunks(column: Column, first: int, rows: Array) -> None:
 @contextmanager
 def writing_products(path: Path, header: ProductsHeader) -> Iterator[ProductsWriter]:
     """Yield a writer whose file appears, finished, if the block ends without error."""
-    with whole_file(path) as partial:
-        writer = ProductsWriter(partial, header)
-        try:
-            yield writer
-            writer.close()
-        finally:
-            writer.abandon()
+    with whole_file(path) as partial, ExitStack() as opened:
+        with uninterrupted():
+            writer = ProductsWriter(partial, header)
+            opened.callback(writer.abandon)
+        yield writer
+        writer.close()

@@ -1,6 +1,7 @@
 """However threads share the work, and the file is stored, the products are those of the live run."""
 
 import shutil
+import signal
 import threading
 
 import h5py
@@ -10,6 +11,7 @@ from detectors.custom import CustomDetector
 from hil.config.load import Overlay
 from hil.processing.pipeline import long_python
 from hil.reprocessing import reprocess_to_file
+from recordings.products.staged_file import StagedFile
 from tests.support import assert_same_products, config_file, simulate, start_command
 
 
@@ -81,6 +83,25 @@ def test_an_interruption_leaves_no_thread_at_work_and_the_rest_is_done_later(cap
     assert not [
         thread for thread in threading.enumerate() if thread.name.startswith(("part", "cpi", "share"))
     ]
+    assert reprocess_to_file(capture, tmp_path / "p.h5", on(2))["resumed_parts"] >= 1
+    assert_same_products(tmp_path / "p.h5", capture.with_name("live.h5"))
+
+
+@pytest.mark.parametrize("at", [b"\x89HDF", b"OHDR"], ids=["the superblock", "a header"])
+def test_ctrl_c_while_hdf5_writes_is_a_plain_interruption(capture, tmp_path, monkeypatch, request, at):
+    write, before = StagedFile.write, signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
+
+    def interrupted(self, buffer):
+        if bytes(buffer).startswith(at):
+            monkeypatch.undo()
+            signal.raise_signal(signal.SIGINT)
+        return write(self, buffer)
+
+    monkeypatch.setattr(StagedFile, "write", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        reprocess_to_file(capture, tmp_path / "p.h5", on(2))
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
     assert reprocess_to_file(capture, tmp_path / "p.h5", on(2))["resumed_parts"] >= 1
     assert_same_products(tmp_path / "p.h5", capture.with_name("live.h5"))
 
