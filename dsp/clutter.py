@@ -13,6 +13,7 @@ from typing import Self
 import numpy as np
 
 from dsp.arrays import Booleans, Floats
+from dsp.cores import sharing_cores
 from dsp.kernels.clutter import OrderRule
 
 WINDY_S_M = 5.7
@@ -80,6 +81,7 @@ class ClutterFilter:
 
 
 @lru_cache(maxsize=4)
+@sharing_cores()  # how BLAS rounds depends on its threads
 def _ground_series(pulses: int, nyquist_m_s: float, polynomials: int) -> tuple[Floats, Floats]:
     """Return the whole series, (term, pulse), and the share of wind-blown ground in each term."""
     lags = np.subtract.outer(np.arange(pulses), np.arange(pulses))

@@ -15,6 +15,7 @@ from dsp.beams import look_weights
 from dsp.cells import LookLags, RangeBins
 from dsp.compressed_pulse import CompressedPulse
 from dsp.compression import MatchedFilter
+from dsp.cores import sharing_cores
 from dsp.cpi import CpiIntegrator
 from dsp.cpi_plan import CpiPlan, cpi_edges
 from dsp.limits import MAX_COVARIANCE_ENTRIES, MAX_CPI_SAMPLES, require_at_most
@@ -25,7 +26,6 @@ from dsp.sidelobes import RangeSidelobes
 from dsp.sums import Sums
 from dsp.units import decibels
 from hil.config.root import Config
-from hil.processing.cores import sharing_cores
 from hil.processing.dwells import DwellStage
 from hil.processing.layout import FEWER_CELLS, Layout
 from hil.processing.model import calibrated_pulse, doppler_dwell

@@ -8,11 +8,11 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
+from dsp.cores import sharing_cores
 from dsp.pulses import PulseBlock
 from dsp.sharing import InOrder, Occupancy
 from dsp.sums import Sums
 from hil.processing.chain import Chain, Chains
-from hil.processing.cores import sharing_cores
 from recordings.events import Event, paused_pulses
 from recordings.products.format import Dwell
 

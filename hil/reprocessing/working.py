@@ -5,9 +5,9 @@ from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import replace
 
+from dsp.cores import sharing_cores
 from dsp.sharing import Spares, in_turn
 from hil.processing.chain import Chains
-from hil.processing.cores import sharing_cores
 from hil.reprocessing.checkpoints import write_checkpoint
 from hil.reprocessing.parts import Job, Part
 from hil.reprocessing.replaying import LastCapture, run_dwells

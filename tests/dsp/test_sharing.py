@@ -2,8 +2,11 @@
 
 import threading
 
+import numpy as np
 import pytest
+from threadpoolctl import threadpool_limits
 
+from dsp.clutter import ClutterFilter, _ground_series
 from dsp.sharing import in_turn
 
 
@@ -31,3 +34,13 @@ def test_a_failure_reaches_the_caller_and_leaves_no_thread(in_caller):
     with pytest.raises(OSError, match="full"):
         list(in_turn(work, range(2), 2, "failing", stop))
     assert stop.is_set() and not [own for own in threading.enumerate() if own.name.startswith("failing")]
+
+
+def test_the_clutter_series_is_the_same_on_any_number_of_blas_threads():
+    """A Dask worker has one, and the first caller's is cached for all."""
+    series = []
+    for threads in (1, 2):
+        _ground_series.cache_clear()
+        with threadpool_limits(threads):
+            series.append(ClutterFilter.of(256, 25.8, 3, 3, 1).series)
+    np.testing.assert_array_equal(*series)

@@ -1,4 +1,4 @@
-"""The settings of the whole process under which a chain is made and run."""
+"""The settings of the whole process under which the processing is set up and run."""
 
 import sys
 import threading
