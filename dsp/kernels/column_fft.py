@@ -111,8 +111,8 @@ def join(column: Array, first: int, stop: int, steps: Steps, done: int) -> None:
 def split(column: Array, first: int, stop: int, steps: Steps) -> None:
     """Do all steps but the first and the last, on one of the blocks that the first left.
 
-    A block holds a polynomial modulo z^length − w, and a step splits it by the roots of w (Bernstein,
-    Multidigit Multiplication for Mathematicians, 2001). So a whole block has the same twiddle factors.
+    A block holds a polynomial modulo z^length − w, and a step splits it by the roots of w. So a whole block
+    has the same twiddle factors.
     """
     turns, length = steps.turns, stop - first
     for step in range(len(steps.radices) - 2, 0, -1):
