@@ -24,7 +24,7 @@ from hil.processing.chain import Chain
 from hil.processing.layout import Layout
 from hil.reprocessing import reprocess_to_file
 
-_ROUNDS = 7
+_ROUNDS = 11
 # Channels times dwells, so that every turn takes some seconds and meets the machine's moods alike.
 _PEER_WORK, _PLAIN_WORK, _OUR_WORK = 48, 16, 192
 _KINDS = ("optimal", "doppler")

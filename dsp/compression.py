@@ -115,7 +115,7 @@ class Compressor:
         zero = np.float32(zero_level(raw.dtype))
         meter = meter or Meter(raw[0], np.zeros(0, np.int64), np.zeros((0,) * 4, np.float32), 0)
         with self._rooms.lent() as room:
-            compress(raw, zero, meter, rows, self._filters, self._steps, columns, room)
+            compress(raw, zero, meter, rows, self._filters, self._steps, columns, *room)
 
     def echoes(self, iq: Array) -> Iterator[Complexes]:
         """Yield raw pulses compressed, some at a time, as (pulse, stream, bin)."""
@@ -128,8 +128,8 @@ class Compressor:
             yield from_columns(columns[:, :, : len(rows)])[..., :width]
 
 
-def _room(steps: Steps) -> Array:
+def _room(steps: Steps) -> tuple[Array, Integers]:
     # The spare rows are the transform's, and keep the columns from evicting each other from the cache.
     floats = ROW * (len(steps.place) + int(steps.radices.max()) + 1)
     pairs = max(min(_TOGETHER_BYTES // (4 * floats), _MOST_PAIRS), 1)
-    return aligned_floats((pairs, floats))
+    return aligned_floats((pairs, floats)), np.empty((pairs, 2), np.int64)

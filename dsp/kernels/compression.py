@@ -12,7 +12,7 @@ import numpy as np
 from dsp.arrays import Array, Integers
 from dsp.kernels.blanking import Meter, measure_record
 from dsp.kernels.column_fft import Steps, butterfly, join, put_four, split, three_turns, turned_butterfly
-from dsp.kernels.jit import inlined, inner, kernel
+from dsp.kernels.jit import inlined, inner, tight
 from dsp.kernels.simd import (
     HALF,
     LANES,
@@ -49,7 +49,7 @@ class Filters(NamedTuple):
     hop: int
 
 
-@kernel
+@tight
 def compress(
     raw: Array,
     zero_level: np.float32,
@@ -59,13 +59,15 @@ def compress(
     steps: Steps,
     columns: Array,
     batch: Array,
+    targets: Integers,
 ) -> None:
     """Measure `raw` pulses, and compress them into the `rows` of `columns`, (column, stream, row, 16).
 
-    `batch`, (pair of pulses, float), is room for columns to work in. Their rows are a multiple of 16.
+    `batch`, (pair of pulses, float), and `targets`, (pair, 2), are room to work in. The transform has a
+    multiple of 16 rows.
     """
     (count, streams, height, _), own, last = columns.shape, filters.hop // LANES, len(raw) - 1
-    quarter, targets = len(steps.order) // 4 * ROW, np.empty((len(batch), 2), np.int64)
+    quarter = len(steps.order) // 4 * ROW
     done: Any = np.int64(1)  # a constant would have `join` compiled twice
     for first in range(0, len(raw), 2 * len(batch)):
         pairs = batch[: (last - first) // 2 + 1]

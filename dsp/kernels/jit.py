@@ -39,12 +39,17 @@ def kernel(function: Function) -> Function:
     return _cached(function, nogil=True)
 
 
+def tight(function: Function) -> Function:
+    """Compile a `kernel` that allocates nothing, and so need not count the references to its views."""
+    return _cached(function, nogil=True, _nrt=False)
+
+
 def brief(function: Function) -> Function:
     """Compile a loop of some microseconds, which keeps the GIL: getting it back may take far longer."""
     return _cached(function, nogil=False)
 
 
-def _cached(function: Function, *, nogil: bool) -> Function:
+def _cached(function: Function, **options: bool) -> Function:
     """Compile a loop, and cache it on disk if any cache folder is writable.
 
     numba notices a change in the loop's own file only, not in the loops and constants that it takes from
@@ -53,7 +58,7 @@ def _cached(function: Function, *, nogil: bool) -> Function:
     """
     folders = (Path(function.__code__.co_filename).parent, Path(__file__).parent)
     function.__qualname__ += "_" + "".join(map(_digest, folders))
-    compiled: Any = numba.njit(nogil=nogil, forceinline=False, **_OPTIONS)(function)
+    compiled: Any = numba.njit(forceinline=False, **options, **_OPTIONS)(function)
     with contextlib.suppress(RuntimeError):  # numba found nowhere to write
         compiled._cache = _Cache(function)
     return cast(Function, compiled)

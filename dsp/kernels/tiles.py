@@ -8,7 +8,7 @@ from dsp.arrays import Array, Floats, Integers
 from dsp.kernels.clutter import OrderRule, fit_clutter, subtract_fit
 from dsp.kernels.column_fft import Steps, transform
 from dsp.kernels.covariance import Strides, add_covariance
-from dsp.kernels.jit import inlined, inner, kernel
+from dsp.kernels.jit import inlined, inner, tight
 from dsp.kernels.simd import (
     LANES,
     ROW,
@@ -89,7 +89,7 @@ class Room(NamedTuple):
     spectra: Array
 
 
-@kernel
+@tight
 def sweep_tiles(
     columns: Array,
     numbers: Integers,

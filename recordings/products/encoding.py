@@ -5,30 +5,17 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 import xxhash
+from isal import isal_zlib
 
 from dsp.arrays import Array, Integers
 
-_ZLIB_HEADER = b"\x78\x01"  # RFC 1950: deflate with a window of 32 kB
-_STORED_BLOCK_BYTES = 0xFFFF  # RFC 1951, section 3.2.4
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _HALF = np.uint64(32)
 
 
 def packed(values: Array) -> bytes:
-    """Return a chunk as HDF5's shuffle and deflate filters would read it, several times faster than they.
-
-    The low bytes of noisy values do not compress, so they are stored as they are. The rest is coded as runs.
-    """
-    planes = np.ascontiguousarray(values.reshape(-1, 1).view(np.uint8).T)
-    noisy = len(planes) > 1 and 4 * np.count_nonzero(planes[-2, 1:] != planes[-2, :-1]) > 3 * values.size
-    data, stored = planes.reshape(-1).data, (len(planes) - 1) * values.size if noisy else 0
-    pieces: list[bytes | memoryview] = [_ZLIB_HEADER]
-    for start in range(0, stored, _STORED_BLOCK_BYTES):
-        size = min(stored - start, _STORED_BLOCK_BYTES)
-        pieces += [b"\0", (size | (size ^ 0xFFFF) << 16).to_bytes(4, "little"), data[start : start + size]]
-    coder = zlib.compressobj(1, zlib.DEFLATED, -12, 6, zlib.Z_RLE)
-    pieces += [coder.compress(data[stored:]), coder.flush(), zlib.adler32(data).to_bytes(4, "big")]
-    return b"".join(pieces)
+    """Return a chunk as HDF5's shuffle and deflate filters would read it, several times faster than they."""
+    return isal_zlib.compress(values.reshape(-1, 1).view(np.uint8).T.tobytes(), 1)
 
 
 def is_blank(values: Array) -> bool:

@@ -96,7 +96,7 @@ def test_no_loop_takes_anything_from_a_folder_that_its_digest_leaves_out():
         for node in tree.body:
             if isinstance(node, ast.Assign) and used([node.value]):  # a constant made of one from outside
                 outside |= {name.id for name in ast.walk(node.targets[0]) if isinstance(name, ast.Name)}
-            if {"kernel", "brief", "inner", "inlined"} & set(
+            if {"kernel", "tight", "brief", "inner", "inlined"} & set(
                 map(ast.unparse, getattr(node, "decorator_list", ()))
             ):
                 loops += 1
