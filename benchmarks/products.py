@@ -41,8 +41,8 @@ def measure(folder: Path) -> None:
             dwells = list(run_dwells(run, chains, range(_DWELLS), set(), threads=1))
             processing_s = (time.process_time() - started) / _DWELLS
         dwell_s = dwells[0].duration_s
-        for kept in _KEPT:
-            path = folder / "products.h5"
+        for number, kept in enumerate(_KEPT):
+            path = folder / f"{scene}, products {number}.h5"  # a live run never writes over a file
             output = ProductsOutput(path, job.header, changed(run.configure(), {"products": kept}))
             step = round(kept.get("mean_s", 0) / dwell_s) or 1
             first, stop = (2 * step, 12 * step) if step > 1 else (8, 264)
