@@ -153,10 +153,7 @@ def measure(
                     waiting = joined([waiting, station.read()])
                 cpi, waiting = waiting.between(0, stop), waiting.between(stop, 2**62)
                 for how in ways:
-                    own = chains[how, "optimal"].sum([cpi])
-                    if how in sums:
-                        own += sums[how]
-                    sums[how] = own
+                    sums[how] = chains[how, "optimal"].sum([cpi], onto=sums.get(how))
             for (how, kind), chain in chains.items():
                 dwell, count = chain.finish(sums[how], index), counts[how, kind]
                 count.false_alarms += int(dwell.detected[0, tested].sum())

@@ -41,9 +41,7 @@ class DirectCapture(Capture):
     def __init__(self, path: AnyPath) -> None:
         super().__init__(path)
         self._raw = self.path.open("rb", buffering=0)
-        self._no_pulses = np.empty(
-            (0, *self._iq.shape[1:]), self._iq.dtype
-        )  # h5py would take its lock for these
+        self._row, self._dtype = self._iq.shape[1:], self._iq.dtype  # h5py would take its lock for these
 
     def close(self) -> None:
         """Release the file."""
@@ -55,12 +53,7 @@ class DirectCapture(Capture):
     @cached_property
     def _source(self) -> Source | None:
         iq, functions = self._iq, _functions()
-        if (
-            not functions
-            or not iq.chunks
-            or iq.chunks[1:] != iq.shape[1:]
-            or not hasattr(iq.id, "chunk_iter")
-        ):
+        if not functions or not iq.chunks or iq.chunks[1:] != self._row or not hasattr(iq.id, "chunk_iter"):
             return None
         if len(iq) > _MOST_CHUNKS * iq.chunks[0] or iq.id.get_create_plist().get_nfilters():
             return None
@@ -72,7 +65,7 @@ class DirectCapture(Capture):
 
     def _samples(self, start: int, seeds: Integers, checks: Array) -> tuple[Array, Booleans | bool]:
         if self._source and len(seeds):
-            iq = np.empty((len(seeds), *self._no_pulses.shape[1:]), self._no_pulses.dtype)
+            iq = np.empty((len(seeds), *self._row), self._dtype)
             if read_rows(self._source, start, seeds, checks, iq.reshape(len(iq), -1).view(np.uint8)):
                 return iq, True
         return super()._samples(start, seeds, checks)
