@@ -90,8 +90,7 @@ class Backgrounds:
             excess = power / np.float32(spectrum.level) / np.where(lines > 0, lines, np.inf) - 1 - 2 * error
             leak = self._look_sidelobes[look][strongest] * np.maximum(excess, 0)
             yield Background(CellFlag.LOOK_SIDELOBE, leak, 0.0, leak)
-        carriers = faint_carriers(self._sums.steps / max(self._sums.step_pairs, 1), self._sums.step_pairs)
-        if carriers.any():
+        if (carriers := self._carriers).any():
             leak = (_MARGIN * carriers * self._spectra.whole_beam.level / spectrum.level).astype(np.float32)
             yield Background(CellFlag.INTERFERENCE, leak, 0.0, leak)
 
@@ -121,6 +120,10 @@ class Backgrounds:
                     :, None
                 ]
                 yield Background(CellFlag(0), rise + np.float32(strip_error), rise, 0.0)
+
+    @cached_property
+    def _carriers(self) -> Floats:
+        return faint_carriers(self._sums.steps / max(self._sums.step_pairs, 1), self._sums.step_pairs)
 
     @cached_property
     def _skirts(self) -> Array:
