@@ -1,8 +1,7 @@
 """Sharing buffers and work between threads."""
 
-import threading
 from collections import deque
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from queue import Empty, SimpleQueue
@@ -28,22 +27,6 @@ class Spares(Generic[Thing]):
             thing = self._make()
         yield thing
         self._idle.put(thing)
-
-
-class Occupancy:
-    """A context that any number of threads may be in. It is true while one is."""
-
-    def __init__(self) -> None:
-        self._inside: deque[None] = deque()
-
-    def __enter__(self) -> None:
-        self._inside.append(None)
-
-    def __exit__(self, *exception: object) -> None:
-        self._inside.pop()
-
-    def __bool__(self) -> bool:
-        return bool(self._inside)
 
 
 class _Done(Generic[Thing]):
@@ -87,29 +70,39 @@ class InOrder(Generic[Thing]):
 
 
 def in_turn(
-    work: Callable[[Item], Thing], items: Iterable[Item], threads: int, name: str, stop: threading.Event
-) -> Generator[Thing, None, None]:
-    """Yield the work on each item, in order. The caller is one of the `threads` whenever no result is ready.
+    workers: Sequence[Callable[[Item], None]], items: Iterable[Item], name: str, stop: Callable[[], None]
+) -> Generator[Item, None, None]:
+    """Yield the items in order, each once one of the `workers` has done it. Each takes one at a time.
 
-    One thread more would at times lose its core while it holds the GIL, and so hold up all the others.
-    `stop` is set at the end, for work that is still under way.
+    The first works on the caller's thread whenever no item is ready, and each other on a thread of its own.
+    `stop` is called at the end, for work that is still under way.
     """
-    pool = ThreadPoolExecutor(threads - 1, name)
+    own, *idle = workers
+    pool = ThreadPoolExecutor(len(idle), name)
+
+    def hand_out(item: Item) -> None:
+        work = idle.pop()
+        try:
+            work(item)
+        finally:
+            idle.append(work)
+
     try:
-        pending: deque[tuple[Future[Thing] | _Done[Thing], Item]]
-        pending = deque((pool.submit(work, item), item) for item in items)
+        pending: deque[tuple[Future[None] | _Done[None], Item]]
+        pending = deque((pool.submit(hand_out, item), item) for item in items)
         while pending:
             head = pending[0][0]
             spare = (
-                None if head.done() else next((k for k, own in enumerate(pending) if own[0].cancel()), None)
+                None if head.done() else next((k for k, one in enumerate(pending) if one[0].cancel()), None)
             )
             if spare is None:
-                yield pending.popleft()[0].result()
+                head.result()
+                yield pending.popleft()[1]
             else:
                 item = pending[spare][1]
-                pending[spare] = (_Done(work(item)), item)
+                pending[spare] = (_Done(own(item)), item)
     finally:
-        stop.set()
+        stop()
         pool.shutdown(cancel_futures=True)
 
 

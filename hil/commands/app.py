@@ -6,7 +6,7 @@ import gc
 import io
 import logging
 import sys
-import threading
+import time
 from importlib import import_module
 from typing import Annotated, NoReturn
 
@@ -80,14 +80,20 @@ def _fail(message: str, status: int, arguments: list[str]) -> NoReturn:
 
 
 def _spare_libraries_from_collection() -> None:
-    """Make no search for garbage during the imports, nor as Python ends.
+    """Search only the youngest objects for garbage during the imports, and none as Python ends.
 
-    Searching the libraries' objects finds none, and takes a fifth of a short command's time.
+    Searching the libraries' objects finds none, and takes a fifth of a short command's time. A timer would
+    be a thread, beside which `reprocess` does not fork.
     """
-    gc.disable()
-    later = threading.Timer(_IMPORTING_S, gc.enable)
-    later.daemon = True
-    later.start()
+    usual, until_s = gc.get_threshold(), time.monotonic() + _IMPORTING_S
+
+    def resume(phase: str, facts: object) -> None:
+        if time.monotonic() > until_s:
+            gc.set_threshold(*usual)
+            gc.callbacks.remove(resume)
+
+    gc.set_threshold(usual[0], 10**9)
+    gc.callbacks.append(resume)
     atexit.register(gc.freeze)
 
 

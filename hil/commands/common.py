@@ -5,6 +5,7 @@ import io
 import json
 import math
 import sys
+import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -13,6 +14,8 @@ from typing import Annotated, Any
 import typer
 
 from hil.exchange.text import printable
+
+_REDRAW_S = 0.25
 
 ConfigArgument = Annotated[Path, typer.Argument(metavar="CONFIG", help="Configuration file (TOML).")]
 SetOption = Annotated[
@@ -65,8 +68,11 @@ def _plain(value: Any) -> Any:
 
 
 @contextmanager
-def progress(title: str) -> Iterator[Callable[[float, float | None], None]]:
-    """Yield a function of (done, total) that moves a bar on standard error, if that is a terminal."""
+def progress(title: str, *, forks: bool = False) -> Iterator[Callable[[float, float | None], None]]:
+    """Yield a function of (done, total) that moves a bar on standard error, if that is a terminal.
+
+    Work that `forks` does so only if no other thread runs, so its bar is drawn by that function alone.
+    """
     if not sys.stderr.isatty():
         yield lambda done, total: None
         return
@@ -74,6 +80,18 @@ def progress(title: str) -> Iterator[Callable[[float, float | None], None]]:
     from rich.markup import escape
     from rich.progress import Progress
 
-    with Progress(console=Console(stderr=True), transient=True, refresh_per_second=4) as bar:
+    bar = Progress(
+        console=Console(stderr=True), transient=True, auto_refresh=not forks, refresh_per_second=1 / _REDRAW_S
+    )
+    due_s = 0.0
+
+    def advance(done: float, total: float | None) -> None:
+        nonlocal due_s
+        bar.update(task, completed=done, total=total)
+        if forks and time.monotonic() >= due_s:
+            bar.refresh()
+            due_s = time.monotonic() + _REDRAW_S
+
+    with bar:
         task = bar.add_task(escape(printable(title)), total=None)
-        yield lambda done, total: bar.update(task, completed=done, total=total)
+        yield advance

@@ -66,7 +66,7 @@ def command(
     inputs = [*(path for kind in by_kind(files) for path in kind), *overlay.files]
     for path in sigmf_outputs(out) if to is Target.sigmf else [out]:
         claim_output(path, force=force, inputs=inputs)
-    with progress("Exporting") as advance:
+    with progress("Exporting", forks=True) as advance:
         summary = export(files, out, overlay, advance, window)
     report(summary, _lines(summary), as_json=as_json)
 

@@ -95,7 +95,7 @@ def command(
     at = None if place is None else Place.parse(place)
     kind = Kind.rain if at and kind is Kind.overview else kind
     claim_picture(out, force=force)
-    with progress("Processing") as advance:
+    with progress("Processing", forks=True) as advance:
         choice = Choice(kind, quantity, dwell, run, range_m, azimuth_deg, at)
         shown = plot_files(files, out, choice, overlay, window, advance)
     which = "" if shown["dwell"] is None else f": dwell {shown['dwell']}"

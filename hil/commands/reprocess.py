@@ -43,7 +43,7 @@ def command(
     overlay = Overlay.read(config, overrides or ())
     claim_output(out, force=force, inputs=[*captures, *overlay.files])
     try:
-        with progress("Processing") as advance:
+        with progress("Processing", forks=True) as advance:
             summary = reprocess_to_file(
                 captures, out, overlay, scheduler=scheduler, progress=advance, window=window
             )

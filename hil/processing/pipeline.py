@@ -3,14 +3,13 @@
 import sys
 import time
 from bisect import bisect_right
-from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
 from dsp.cores import sharing_cores
 from dsp.pulses import PulseBlock
-from dsp.sharing import InOrder, Occupancy
+from dsp.sharing import InOrder
 from dsp.sums import Sums
 from hil.processing.chain import Chain, Chains
 from recordings.events import Event, paused_pulses
@@ -18,9 +17,6 @@ from recordings.products.format import Dwell
 
 Item = PulseBlock | Event | None
 """None says that nothing has come for a while, and lets finished dwells out."""
-
-long_python = Occupancy()
-"""Marks milliseconds of Python. Two threads in such work lose time passing the GIL to and fro."""
 
 
 @dataclass(frozen=True)
@@ -106,7 +102,6 @@ class Pipeline:
         self.busy_s = 0.0
         """Time worked so far, over all threads."""
         self._sums: Sums | None = None
-        self._undecided: deque[tuple[_Cpi, Sums]] = deque()
 
     def run(self, stream: Iterable[Item], pauses: Iterable[Event] | None = None) -> Iterator[Dwell]:
         """Yield the dwells of a stream. One that its end cuts short is decided on what it has.
@@ -134,7 +129,6 @@ class Pipeline:
                 cutter.pauses.append(pause(cutter.next_pulse, sys.maxsize))
             yield from submit(cutter.end_dwell())
             yield from self._collect(summing.results(keep=0))
-            yield from self._decide(keep=0)
 
     def _collect(self, results: Iterable[_Summed]) -> Iterator[Dwell]:
         """Add up CPIs, and decide the dwells that they complete."""
@@ -145,21 +139,12 @@ class Pipeline:
             elif sums is not None:
                 self._sums += sums
             del sums
+            dwell = None
             if cpi.ends_dwell and self._sums is not None:
-                self._undecided.append((cpi, self._sums))
-                self._sums = None
+                dwell, self._sums = _finish(cpi, self._sums), None
             self.busy_s += busy_s + time.perf_counter() - started
-            yield from self._decide(keep=1)
-        yield from self._decide(keep=1)
-
-    def _decide(self, keep: int) -> Iterator[Dwell]:
-        """Decide the complete dwells. While another thread is in `long_python`, `keep` some for later."""
-        while len(self._undecided) > (keep if long_python else 0):
-            started = time.perf_counter()
-            with long_python:
-                dwell = _finish(*self._undecided.popleft())
-            self.busy_s += time.perf_counter() - started
-            yield dwell
+            if dwell:
+                yield dwell
 
 
 def pause(first: int, stop: int) -> Event:

@@ -3,7 +3,7 @@
 import contextlib
 import logging
 from collections import deque
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from dataclasses import asdict, replace
 from itertools import chain, islice
 from pathlib import Path
@@ -13,7 +13,6 @@ from detectors.custom import CustomDetector, as_custom_detector
 from dsp.errors import InputError
 from hil.config.load import Overlay, changed, merged
 from hil.processing.advice import warnings_for
-from hil.processing.pipeline import long_python
 from hil.processing.totals import Totals
 from hil.reprocessing.checkpoints import is_intact
 from hil.reprocessing.joining import Joiner
@@ -87,7 +86,8 @@ def reprocess_to_file(
         to_do = [part for part in parts if not is_intact(job.path(part))]
         job.folder.mkdir(exist_ok=True)
         try:
-            totals = _join(job, _finished(job, parts, to_do, scheduler, progress), out, warnings)
+            with contextlib.closing(_finished(job, parts, to_do, scheduler, progress)) as finished:
+                totals = _join(job, islice(finished, len(parts)), out, warnings)  # waits for no worker to end
             for leftover in job.folder.glob("*.part"):
                 leftover.unlink(missing_ok=True)
         finally:
@@ -144,16 +144,14 @@ def _finished(
     yield from waiting
 
 
-def _join(job: Job, finished: Generator[Part, None, None], out: Path, logged: Sequence[str]) -> Totals:
+def _join(job: Job, finished: Iterator[Part], out: Path, logged: Sequence[str]) -> Totals:
     """Write the parts to one file as they are finished."""
     joined = job.folder / f"{job.fingerprint}.part"  # where what a kill leaves is cleared away
-    with contextlib.closing(finished):
-        first = list(islice(finished, 1))  # the work then goes on while the file is laid out
-        with writing_products(joined, job.header) as writer:
-            joiner = Joiner(job, writer)
-            for part in chain(first, finished):
-                with long_python:
-                    joiner.add(part)
-            totals = joiner.finish(logged)
+    first = list(islice(finished, 1))  # the work then goes on while the file is laid out
+    with writing_products(joined, job.header) as writer:
+        joiner = Joiner(job, writer)
+        for part in chain(first, finished):
+            joiner.add(part)
+        totals = joiner.finish(logged)
     joined.replace(out)
     return totals

@@ -1,6 +1,5 @@
 """A run's captures played through the pipeline, which gives the dwells that it gave live."""
 
-import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import AbstractContextManager, nullcontext
@@ -55,12 +54,12 @@ def run_dwells(
     threads: int | None = None,
     at_once: int | None = None,
     opened: Opener = Capture,
-    stop: threading.Event | None = None,
+    stopped: Callable[[], bool] = lambda: False,
 ) -> Iterator[Dwell]:
     """Return a run's dwells of these `indices`, as it gave them live. Damage found is added to `damage`.
 
     The same `chains` may serve for any dwells, in any order. `opened` lets a caller keep the files open.
-    `threads` and `at_once` are the `Pipeline`'s. Setting `stop` raises CancelledError within a CPI.
+    `threads` and `at_once` are the `Pipeline`'s. Once `stopped`, it raises CancelledError within a CPI.
     """
     length = run.configure().processing.pulses_per_dwell
     first, end = indices.start * length, indices.stop * length
@@ -72,7 +71,7 @@ def run_dwells(
     cpis = np.diff(chains.current().edges)
     cpi = int(cpis[0] if np.ptp(cpis) == 0 else 1)
     later = [event for event in events if event.pulse > first]
-    stream = _stream(run, later, range(first, end), cpi, damage, opened, stop or threading.Event())
+    stream = _stream(run, later, range(first, end), cpi, damage, opened, stopped)
     return Pipeline(chains, threads, at_once).run(stream, run.pauses)
 
 
@@ -83,7 +82,7 @@ def _stream(
     cpi: int,
     damage: set[tuple[int, str]],
     opened: Opener,
-    stopped: threading.Event,
+    stopped: Callable[[], bool],
 ) -> Iterator[Item]:
     """Yield the run's pulses with its events between them."""
     first, stop = pulses.start, pulses.stop
@@ -94,7 +93,7 @@ def _stream(
             continue
         with opened(file.path) as capture:
             for block in capture.blocks(low, high, multiple=cpi):
-                if stopped.is_set():
+                if stopped():
                     raise CancelledError
                 reached = int(block.pulse_index[-1])
                 damage.update((d.first, f"{file.path}: {d}.") for d in capture.damage if d.stop <= reached)

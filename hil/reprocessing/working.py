@@ -2,11 +2,13 @@
 
 import threading
 from collections.abc import Callable, Generator, Iterator, Sequence
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
+from functools import partial
 
 from dsp.cores import sharing_cores
-from dsp.sharing import Spares, in_turn
+from dsp.forking import Fork, Stopped, may_fork
+from dsp.sharing import in_turn
 from hil.processing.chain import Chains
 from hil.reprocessing.checkpoints import write_checkpoint
 from hil.reprocessing.parts import Job, Part
@@ -15,6 +17,7 @@ from recordings.events import Event
 from recordings.products.format import Dwell
 
 _FEWEST_PARTS = 2  # for each thread
+_loaded: set[str] = set()  # the sample types whose loops this process has
 
 
 def process_parts(
@@ -25,40 +28,79 @@ def process_parts(
 ) -> Generator[Part, None, None]:
     """Process parts, and yield them in order as they are finished.
 
-    Each thread takes whole parts, from reading to deciding, so that none waits for another. Where the parts
+    Each core takes whole parts, from reading to deciding, so that none waits for another. Where the parts
     or the memory are too few for that, threads share them. So they do for a custom detector, which may keep
     state: the calling thread then decides every dwell, in order.
     """
     if not parts:
         return
-    stop = threading.Event()
-    with ExitStack() as files, sharing_cores():
-        workers = Spares(lambda: _Worker(job, stop, files.enter_context(closing(LastCapture()))))
-        with workers.lent() as worker:
-            chain = worker.chains(parts[0].run).current()
-            threads = threads or chain.threads
-            at_once = min(threads, chain.most_cpis)
-            del chain
-            if job.custom or at_once == 1 or len(parts) < _FEWEST_PARTS * at_once:
-                yield from (worker.process(part, threads, advance) for part in parts)
-                return
-
-        def process(part: Part) -> Part:
-            with workers.lent() as worker:
-                return worker.process(part, -(-threads // at_once), at_once=1)
-
-        with closing(in_turn(process, parts, at_once, "part", stop)) as finished:
+    with closing(_Worker(job)) as worker:
+        chain = worker.chains(parts[0].run).current()
+        threads = threads or chain.threads
+        at_once = min(threads, chain.most_cpis)
+        del chain
+        if job.custom or at_once == 1 or len(parts) < _FEWEST_PARTS * at_once:
+            with sharing_cores():
+                for part in parts:
+                    worker.process(part, threads, advance)
+                    yield part
+            return
+        with closing(_side_by_side(job, worker, parts, at_once, -(-threads // at_once))) as finished:
             for part in finished:
                 advance(part.stop - part.first)
                 yield part
 
 
+def _side_by_side(
+    job: Job, own: "_Worker", parts: Sequence[Part], workers: int, threads: int
+) -> Generator[Part, None, None]:
+    """Yield the parts as so many `workers`, of so many `threads` each, finish them.
+
+    The first is the caller's `own`. The others are forks of it where they can be, and otherwise threads.
+    """
+    forks: list[Fork[Part]] = []
+    stopping = threading.Event()
+
+    def work(worker: _Worker, part: Part, stopped: Stopped = stopping.is_set) -> None:
+        worker.process(part, threads, at_once=1, stopped=stopped)
+
+    def stop() -> None:
+        stopping.set()
+        for fork in forks:
+            fork.stop()
+
+    if forking := may_fork():
+        _load_loops(job, parts[0].run)
+    # A fork ends the threads of BLAS, and leaving `sharing_cores` starts them again.
+    with sharing_cores(), ExitStack() as held:
+        with suppress(OSError):
+            while forking and len(forks) < workers - 1:
+                forks.append(held.enter_context(closing(Fork(partial(work, own)))))
+        here = [own, *(held.enter_context(closing(_Worker(job))) for _ in range(workers - 1 - len(forks)))]
+        everyone: list[Callable[[Part], None]] = [*(partial(work, worker) for worker in here), *forks]
+        for part in held.enter_context(closing(in_turn(everyone, parts, "part", stop))):
+            if part == parts[-1]:
+                stop()  # the forks then end while the caller finishes its file
+            yield part
+
+
+def _load_loops(job: Job, run: int) -> None:
+    """Compile or load the loops once, so that no fork does it again."""
+    sample_type = job.runs[run].acquisition.sample_type
+    if sample_type not in _loaded:
+        job.chains(run).current().warm_up()
+        _loaded.add(sample_type)
+
+
 class _Worker:
     """Processes one part at a time, and keeps its chain and its capture for the next."""
 
-    def __init__(self, job: Job, stop: threading.Event, captures: LastCapture) -> None:
-        self._job, self._stop, self._captures = job, stop, captures
+    def __init__(self, job: Job) -> None:
+        self._job, self._captures = job, LastCapture()
         self._chains: dict[int, Chains] = {}
+
+    def close(self) -> None:
+        self._captures.close()
 
     def chains(self, run: int) -> Chains:
         if run not in self._chains:
@@ -71,7 +113,8 @@ class _Worker:
         threads: int,
         advance: Callable[[int], None] = lambda dwells: None,
         at_once: int | None = None,
-    ) -> Part:
+        stopped: Stopped = lambda: False,
+    ) -> None:
         """Write a part's checkpoint, on so many `threads` and with at most so many CPIs `at_once`."""
         run = self._job.runs[part.run]
         length = run.configure().processing.pulses_per_dwell
@@ -89,7 +132,7 @@ class _Worker:
                 threads=threads,
                 at_once=at_once,
                 opened=self._captures.opened,
-                stop=self._stop,
+                stopped=stopped,
             ):
                 yield replace(dwell, run=part.run)
                 notes |= {text: dwell.dwell_index * length for text in dwell.warnings if text not in notes}
@@ -99,4 +142,3 @@ class _Worker:
                 yield Event("log", pulse, run.acquisition.utc_s(pulse), {"level": "warning", "text": text})
 
         write_checkpoint(self._job.path(part), contents())
-        return part

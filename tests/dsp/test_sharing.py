@@ -1,6 +1,7 @@
 """Work shared between threads."""
 
 import threading
+from functools import partial
 
 import numpy as np
 import pytest
@@ -10,16 +11,16 @@ from dsp.clutter import ClutterFilter, _ground_series
 from dsp.sharing import in_turn
 
 
-def test_the_caller_works_too_and_results_keep_their_order():
-    stop, both, threads = threading.Event(), threading.Barrier(2), set()
+def test_the_caller_works_too_and_items_keep_their_order():
+    both, threads = threading.Barrier(2), (set(), set())
 
-    def square(number):
-        threads.add(threading.current_thread())
+    def work(own, number):
+        own.add(threading.current_thread())
         both.wait(60)  # passed only by two threads at once
-        return number**2
 
-    assert list(in_turn(square, range(20), 2, "square", stop)) == [number**2 for number in range(20)]
-    assert len(threads) == 2 and threading.current_thread() in threads
+    workers = [partial(work, own) for own in threads]
+    assert list(in_turn(workers, range(20), "working", lambda: None)) == list(range(20))
+    assert threads[0] == {threading.current_thread()} != threads[1]
 
 
 @pytest.mark.parametrize("in_caller", [True, False])
@@ -32,7 +33,7 @@ def test_a_failure_reaches_the_caller_and_leaves_no_thread(in_caller):
             raise OSError("the disk is full")
 
     with pytest.raises(OSError, match="full"):
-        list(in_turn(work, range(2), 2, "failing", stop))
+        list(in_turn([work, work], range(2), "failing", stop.set))
     assert stop.is_set() and not [own for own in threading.enumerate() if own.name.startswith("failing")]
 
 

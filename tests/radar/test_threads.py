@@ -1,5 +1,7 @@
 """However threads share the work, and the file is stored, the products are those of the live run."""
 
+import multiprocessing
+import os
 import shutil
 import signal
 import threading
@@ -9,7 +11,6 @@ import pytest
 
 from detectors.custom import CustomDetector
 from hil.config.load import Overlay
-from hil.processing.pipeline import long_python
 from hil.reprocessing import reprocess_to_file
 from recordings.products.staged_file import StagedFile
 from tests.support import assert_same_products, config_file, simulate, start_command
@@ -23,14 +24,20 @@ def capture(tmp_path_factory):
     return folder / "capture.h5"
 
 
+@pytest.fixture(params=[True, False], ids=["forks", "threads"])
+def either_workers(request, monkeypatch):
+    """Tests that run side by side have a second thread, which holds no lock that a fork needs."""
+    monkeypatch.setattr("hil.reprocessing.working.may_fork", lambda: request.param)
+
+
 def on(threads):
     return Overlay(table={"processing": {"threads": threads}})
 
 
 @pytest.mark.parametrize(
     ("threads", "memory"),
-    [(1, 1e9), (2, 1e9), (32, 1e9), (3, 1)],
-    ids=["one", "whole parts", "whole CPIs", "shared CPIs"],
+    [(1, 1e9), (32, 1e9), (3, 1)],
+    ids=["one", "whole CPIs", "shared CPIs"],
 )
 def test_replay_equals_live(capture, tmp_path, monkeypatch, threads, memory):
     monkeypatch.setattr("hil.processing.chain._CPIS_BYTES", int(memory))
@@ -38,9 +45,24 @@ def test_replay_equals_live(capture, tmp_path, monkeypatch, threads, memory):
     assert_same_products(tmp_path / "p.h5", capture.with_name("live.h5"))
 
 
-def test_dwells_that_wait_for_another_thread_to_leave_python_all_come_in_order(capture, tmp_path):
-    with long_python:
-        reprocess_to_file(capture, tmp_path / "p.h5", on(1))
+@pytest.mark.parametrize("workers", [2, 3])
+def test_replay_by_whole_parts_equals_live(capture, tmp_path, either_workers, workers):
+    reprocess_to_file(capture, tmp_path / "p.h5", on(workers))
+    assert_same_products(tmp_path / "p.h5", capture.with_name("live.h5"))
+
+
+def test_threads_stand_in_for_the_forks_that_the_system_refuses(capture, tmp_path, monkeypatch):
+    allowed = [os.fork]
+
+    def fork():
+        if not allowed:
+            raise BlockingIOError("Resource temporarily unavailable")
+        return allowed.pop()()
+
+    monkeypatch.setattr("hil.reprocessing.working.may_fork", lambda: True)
+    monkeypatch.setattr(os, "fork", fork)
+    reprocess_to_file(capture, tmp_path / "p.h5", on(3))
+    assert not allowed
     assert_same_products(tmp_path / "p.h5", capture.with_name("live.h5"))
 
 
@@ -63,7 +85,7 @@ def test_a_custom_detector_is_called_by_the_callers_thread_alone(capture, tmp_pa
     assert callers == {threading.current_thread()}
 
 
-def test_damage_is_reported_alike_by_any_number_of_threads(capture, tmp_path):
+def test_damage_is_reported_alike_by_any_number_of_threads(capture, tmp_path, either_workers):
     damaged = shutil.copy(capture, tmp_path / "damaged.h5")
     with damaged.open("rb+") as file:
         for tenths in (3, 7):
@@ -74,7 +96,7 @@ def test_damage_is_reported_alike_by_any_number_of_threads(capture, tmp_path):
     assert_same_products(tmp_path / "1.h5", tmp_path / "3.h5")
 
 
-def test_an_interruption_leaves_no_thread_at_work_and_the_rest_is_done_later(capture, tmp_path):
+def test_an_interruption_leaves_nothing_at_work_and_the_rest_is_done_later(capture, tmp_path, either_workers):
     def interrupt(done, total):
         raise KeyboardInterrupt
 
@@ -83,6 +105,8 @@ def test_an_interruption_leaves_no_thread_at_work_and_the_rest_is_done_later(cap
     assert not [
         thread for thread in threading.enumerate() if thread.name.startswith(("part", "cpi", "share"))
     ]
+    assert not multiprocessing.active_children()
+    assert not list(tmp_path.glob("p.h5.parts/.partial*"))
     assert reprocess_to_file(capture, tmp_path / "p.h5", on(2))["resumed_parts"] >= 1
     assert_same_products(tmp_path / "p.h5", capture.with_name("live.h5"))
 
