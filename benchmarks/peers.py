@@ -10,7 +10,17 @@ import numpy as np
 from scipy.signal import fftconvolve
 
 from benchmarks.plain_numpy import plain_job
-from benchmarks.work import CHIRP, DWELL, SAMPLES, into_page_cache, noise, seconds, settings, write_capture
+from benchmarks.work import (
+    CHIRP,
+    DWELL,
+    SAMPLES,
+    into_page_cache,
+    median_text,
+    noise,
+    seconds,
+    settings,
+    write_capture,
+)
 from dsp.arrays import Array
 from dsp.chirp import reference_pulse
 from dsp.cpi_plan import CpiPlan
@@ -55,7 +65,7 @@ def _gnuradio(folder: Path, iq: Array, taps: Array) -> Callable[[], float] | Non
 
 
 def _bare_scaling(plan: CpiPlan, iq: Array) -> Callable[[], float]:
-    """Return what measures two threads against one on a compiled loop alone, which is the machine's limit."""
+    """Return what measures two cores against one on a compiled loop alone, which is the machine's limit."""
     raw, rows = components(iq), np.arange(len(iq))
     shape = (padded(plan.matched.width) // LANES, raw.shape[1], len(iq) + 1, ROW)
     columns = [aligned_floats(shape) for _ in range(2)]
@@ -109,8 +119,8 @@ def _race(folder: Path, channels: int) -> None:
     contenders |= {"GNU Radio flowgraph, all cores": flowgraph} if flowgraph else {}
     for kind in _KINDS:
         contenders[f"the whole job in numpy, `{kind}`"] = partial(plain, kind)
-        contenders[f"`reprocess`, `{kind}`, one thread"] = partial(reprocess, kind, 1)
-        contenders[f"`reprocess`, `{kind}`, two threads"] = partial(reprocess, kind, 2)
+        contenders[f"`reprocess`, `{kind}`, one core"] = partial(reprocess, kind, 1)
+        contenders[f"`reprocess`, `{kind}`, two cores"] = partial(reprocess, kind, 2)
     reprocess(_KINDS[0], 2)  # compiles the loops
     turns = [*contenders.values(), _bare_scaling(plan, iq)]
     rounds = np.array([[timed() for timed in turns] for _ in range(_ROUNDS)])
@@ -123,19 +133,14 @@ def _race(folder: Path, channels: int) -> None:
         _require_same("numpy", theirs["0/power_db"][:], products["power_db"][0].values)
     print(f"{channels} channels, looks: {len(steering)}\n")
     _print_table(list(contenders), rounds, peers=2 if flowgraph else 1)
-    print(f"The compression loop alone, two threads against one: {_median(rounds[:, -1])}\n", flush=True)
-
-
-def _median(values: Array) -> str:
-    low, median, high = np.quantile(values, [0.25, 0.5, 0.75])
-    return f"{median:.2f} ± {(high - low) / 2:.2f}"
+    print(f"The compression loop alone, two cores against one: {median_text(rounds[:, -1])}\n", flush=True)
 
 
 def _print_table(names: list[str], rounds: Array, peers: int) -> None:
     """Print the medians of (round, contender) seconds. A ratio is taken within each round."""
 
     def ratio(other: int, own: int) -> str:
-        return _median(rounds[:, other] / rounds[:, own]) if other != own else ""
+        return median_text(rounds[:, other] / rounds[:, own]) if other != own else ""
 
     headings = ["", "MS/s", *["× scipy", "× GNU Radio"][:peers], "× the row above"]
     print(f"| {' | '.join(headings)} |\n{'|---' * len(headings)}|")

@@ -1,15 +1,19 @@
 """Time and peak memory of `reprocess` as the capture, the dwell and the array grow."""
 
+import contextlib
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
+import psutil
 
 from benchmarks.work import DWELL, SAMPLES, into_page_cache, seconds, write_capture
 from hil.reprocessing import reprocess_to_file
 
 _ROUNDS = 5
+_LOOK_S = 0.01
 _PEAK = """
 import re, sys
 from hil.cli import main
@@ -23,11 +27,21 @@ finally:
 def _peak_mb(capture: Path, out: Path) -> float:
     """Return the most resident memory that the command takes, with either detector."""
     command = [sys.executable, "-c", _PEAK, "reprocess", capture, "--out", out, "--force", "--set"]
-    runs = (
-        subprocess.run([*command, f"detector.kind={kind}"], capture_output=True, check=True)
-        for kind in ("optimal", "doppler")
-    )
-    return max(int(run.stdout.split()[-1]) for run in runs) * 1024 / 1e6
+    return max(_peak_bytes([*command, f"detector.kind={kind}"]) for kind in ("optimal", "doppler")) / 1e6
+
+
+def _peak_bytes(command: list[str | Path]) -> int:
+    """Return a command's own peak, plus the most that each of its forks was seen to have for itself."""
+    forks: dict[int, int] = {}
+    with psutil.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as run:
+        while run.poll() is None:
+            with contextlib.suppress(psutil.Error):
+                for fork in run.children():
+                    forks[fork.pid] = max(forks.get(fork.pid, 0), fork.memory_full_info().uss)
+            time.sleep(_LOOK_S)
+        if run.returncode:
+            raise subprocess.CalledProcessError(run.returncode, command)
+        return int(run.stdout.read().split()[-1]) * 1024 + sum(forks.values())
 
 
 def _seconds(capture: Path, out: Path) -> float:

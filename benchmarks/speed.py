@@ -1,4 +1,4 @@
-"""Speed and memory: python -m benchmarks.speed [peers] [scaling] [live] [starting]
+"""Speed and memory: python -m benchmarks.speed [peers] [cores] [scaling] [live] [starting]
 
 It takes some minutes, wants an idle machine, and writes up to 30 GB to a temporary folder.
 """
@@ -8,12 +8,13 @@ import logging
 import tempfile
 from pathlib import Path
 
+from benchmarks.cores import share
 from benchmarks.live import hold
 from benchmarks.peers import compare
 from benchmarks.scaling import grow
 from benchmarks.starting import start
 
-PARTS = {"peers": compare, "scaling": grow, "live": hold, "starting": start}
+PARTS = {"peers": compare, "cores": share, "scaling": grow, "live": hold, "starting": start}
 
 
 def main() -> None:

@@ -64,3 +64,9 @@ def seconds(work: Callable[[], object]) -> float:
     started = time.perf_counter()
     work()
     return time.perf_counter() - started
+
+
+def median_text(values: Array) -> str:
+    """Return the median, ± half the distance between the quartiles."""
+    low, median, high = np.quantile(values, [0.25, 0.5, 0.75])
+    return f"{median:.2f} ± {(high - low) / 2:.2f}"
