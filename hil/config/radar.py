@@ -104,7 +104,7 @@ class ProcessingSection(Section):
     ground_file: FileName | None = None
     """A terrain.nc; cells where it expects ground echoes are flagged."""
     threads: int | None = Field(default=None, ge=1, le=256)
-    """Threads that process the pulses. Default: one per core. The results do not depend on it."""
+    """Threads or processes that work on the pulses. Default: one per core. No result depends on it."""
 
     @model_validator(mode="after")
     def _ranges_in_order(self) -> Self:
