@@ -4,8 +4,15 @@ import sys
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from functools import lru_cache
 
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
+
+
+@lru_cache(maxsize=1)
+def _libraries(modules: int) -> ThreadpoolController:
+    """Find the libraries that have threads. That takes milliseconds, and only a new module brings more."""
+    return ThreadpoolController()
 
 
 class _CoreSharing:
@@ -21,7 +28,7 @@ class _CoreSharing:
     def __call__(self) -> Iterator[None]:
         with self._lock:
             if self._users == 0:
-                self._undo.enter_context(threadpool_limits(1))
+                self._undo.enter_context(_libraries(len(sys.modules)).limit(limits=1))
                 self._undo.callback(sys.setswitchinterval, sys.getswitchinterval())
                 sys.setswitchinterval(2e-4)
             self._users += 1

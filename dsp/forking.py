@@ -1,5 +1,6 @@
 """Copies of this process that work for it. Each has a GIL of its own, and starts within milliseconds."""
 
+import ctypes
 import gc
 import multiprocessing
 import signal
@@ -32,6 +33,8 @@ class Fork(Generic[Item]):
 
     def __init__(self, work: Callable[[Item, Stopped], None]) -> None:
         """Start the process, or raise OSError. Signals that Python handles, like Ctrl-C, never reach it."""
+        with suppress(AttributeError):  # only glibc has it
+            ctypes.CDLL(None).malloc_trim(0)  # or both would copy each freed page that they use again
         context = multiprocessing.get_context("fork")
         self._connection, theirs = context.Pipe()
         self._process = context.Process(target=self._serve, args=(work, theirs), daemon=True)

@@ -5,6 +5,7 @@ import re
 import tomllib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, Self, get_args
 
@@ -110,6 +111,7 @@ def _without_none(table: Table) -> Table:
     }
 
 
+@lru_cache(maxsize=2)  # a job reads its stored settings several times
 def _toml(text: str) -> Table:
     """Parse TOML in which a quantity such as 5.8GHz may lack its quotes."""
     lines = text.split("\n")
