@@ -6,8 +6,8 @@ import multiprocessing
 import signal
 import sys
 import traceback
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from multiprocessing.connection import Connection
 from typing import Generic, TypeVar
 
@@ -39,17 +39,13 @@ class Fork(Generic[Item]):
         self._connection, theirs = context.Pipe()
         self._process = context.Process(target=self._serve, args=(work, theirs), daemon=True)
         handled = [number for number in signal.valid_signals() if callable(signal.getsignal(number))]
-        blocked = signal.pthread_sigmask(signal.SIG_BLOCK, handled)
-        try:
+        with _blocked(handled), theirs:
             self._process.start()
-        finally:
-            theirs.close()
-            signal.pthread_sigmask(signal.SIG_SETMASK, blocked)
 
     def __call__(self, item: Item) -> None:
         """Wait until the work on an item is done, and raise what it raised."""
         try:
-            self._connection.send(item)
+            self._send(item)
             error = self._connection.recv()
         except (EOFError, OSError):
             self._process.join()
@@ -60,13 +56,22 @@ class Fork(Generic[Item]):
     def stop(self) -> None:
         """Tell the process to give up its work, and to end. Any thread may do so."""
         with suppress(OSError):
-            self._connection.send(None)
+            self._send(None)
 
     def close(self) -> None:
         """End the process, and wait for that."""
         self.stop()
         self._process.join()
         self._connection.close()
+
+    def _send(self, item: Item | None) -> None:
+        """Raise OSError if the process has ended, also in a program that lets SIGPIPE kill it."""
+        with _blocked([signal.SIGPIPE]):
+            try:
+                self._connection.send(item)
+            except BrokenPipeError:
+                signal.sigtimedwait([signal.SIGPIPE], 0)
+                raise
 
     def _serve(self, work: Callable[[Item, Stopped], None], connection: Connection) -> None:
         self._connection.close()
@@ -80,6 +85,16 @@ class Fork(Generic[Item]):
                     connection.send(error)
                 else:
                     connection.send(None)
+
+
+@contextmanager
+def _blocked(signals: Iterable[int]) -> Iterator[None]:
+    """Keep signals from this thread, and from any process that it starts meanwhile."""
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, signals)
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def _death(status: int) -> str:

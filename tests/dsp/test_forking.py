@@ -17,6 +17,14 @@ from tests.support import ROOT, wait_until
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
 
 
+def printed_by(script):
+    said = subprocess.run(
+        [sys.executable, "-c", script], cwd=ROOT, capture_output=True, text=True, timeout=90
+    )
+    assert said.returncode == 0, said.stderr
+    return said.stdout.split()
+
+
 def test_the_work_is_done_by_another_process_that_outlives_an_error(tmp_path):
     def work(name, stopped):
         if not name:
@@ -99,7 +107,22 @@ _thread.start_new_thread(lambda: (started.set(), threading.Event().wait()), ())
 started.wait()
 print(may_fork())
 """
-    said = subprocess.run(
-        [sys.executable, "-c", script], cwd=ROOT, capture_output=True, text=True, timeout=90
-    )
-    assert said.stdout.split() == ["True", "False", "False"], said.stderr
+    assert printed_by(script) == ["True", "False", "False"]
+
+
+def test_a_caller_that_lets_sigpipe_end_it_outlives_its_fork():
+    script = """
+import signal
+from dsp.errors import FixedbeamError
+from dsp.forking import Fork
+signal.signal(signal.SIGPIPE, signal.SIG_DFL)  # as scripts do whose output goes to `head`
+fork = Fork(lambda number, stopped: signal.raise_signal(number))
+for _ in range(2):
+    try:
+        fork(signal.SIGKILL)
+    except FixedbeamError:
+        print("named")
+fork.close()
+print(signal.pthread_sigmask(signal.SIG_BLOCK, []))
+"""
+    assert printed_by(script) == ["named", "named", "set()"]
