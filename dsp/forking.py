@@ -22,10 +22,14 @@ def may_fork() -> bool:
     """Return whether a copy of this process could work.
 
     It would wait for ever for a lock that another thread held, and the libraries of macOS do not survive it.
-    `threading` does not know the threads that other modules start.
+    If SIGCHLD is handled or ignored, `multiprocessing` may never learn that the copy has ended.
     """
-    alone = len(sys._current_frames()) == 1
-    return sys.platform == "linux" and alone and not multiprocessing.current_process().daemon
+    return (
+        sys.platform == "linux"
+        and len(sys._current_frames()) == 1  # `threading` does not know the threads that other modules start
+        and not multiprocessing.current_process().daemon
+        and signal.getsignal(signal.SIGCHLD) == signal.SIG_DFL
+    )
 
 
 class Fork(Generic[Item]):

@@ -126,3 +126,14 @@ fork.close()
 print(signal.pthread_sigmask(signal.SIG_BLOCK, []))
 """
     assert printed_by(script) == ["named", "named", "set()"]
+
+
+def test_no_fork_is_made_in_a_program_that_collects_its_children_itself():
+    script = """
+import os, signal
+from dsp.forking import may_fork
+for handler in (signal.SIG_IGN, lambda *_: os.wait(), signal.SIG_DFL):
+    signal.signal(signal.SIGCHLD, handler)
+    print(may_fork())
+"""
+    assert printed_by(script) == ["False", "False", "True"]
