@@ -43,8 +43,12 @@ class Fork(Generic[Item]):
         self._connection, theirs = context.Pipe()
         self._process = context.Process(target=self._serve, args=(work, theirs), daemon=True)
         handled = [number for number in signal.valid_signals() if callable(signal.getsignal(number))]
-        with _blocked(handled), theirs:
-            self._process.start()
+        try:
+            with _blocked(handled), theirs:
+                self._process.start()
+        except BaseException:  # such as a Ctrl-C that was held back meanwhile
+            self.close()
+            raise
 
     def __call__(self, item: Item) -> None:
         """Wait until the work on an item is done, and raise what it raised."""
@@ -65,7 +69,8 @@ class Fork(Generic[Item]):
     def close(self) -> None:
         """End the process, and wait for that."""
         self.stop()
-        self._process.join()
+        if self._process.pid:
+            self._process.join()
         self._connection.close()
 
     def _send(self, item: Item | None) -> None:

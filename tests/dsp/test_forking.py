@@ -137,3 +137,18 @@ for handler in (signal.SIG_IGN, lambda *_: os.wait(), signal.SIG_DFL):
     print(may_fork())
 """
     assert printed_by(script) == ["False", "False", "True"]
+
+
+def test_ctrl_c_while_a_fork_starts_leaves_no_process():
+    script = """
+import multiprocessing, os, signal
+from dsp.forking import Fork
+signal.signal(signal.SIGINT, signal.default_int_handler)
+os.register_at_fork(after_in_parent=lambda: signal.raise_signal(signal.SIGINT))
+try:
+    Fork(print)
+except KeyboardInterrupt as error:
+    kept = error  # as the interactive interpreter does
+    print(len(multiprocessing.active_children()))
+"""
+    assert printed_by(script) == ["0"]
