@@ -57,7 +57,7 @@ def stalled(capture, tmp_path):
         command = subprocess.Popen(
             [sys.executable, "-c", _STALLING, tmp_path, *arguments],
             cwd=ROOT,
-            env=os.environ | {"OPENBLAS_NUM_THREADS": "2"},
+            env=os.environ | {"OPENBLAS_NUM_THREADS": "2", "TERM": "xterm"},
             stdout=subprocess.PIPE,
             stderr=stderr,
             text=True,
