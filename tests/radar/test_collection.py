@@ -1,0 +1,36 @@
+"""A command puts off the search for garbage, and takes it up again without a thread."""
+
+import subprocess
+import sys
+
+from tests.support import ROOT
+
+_SCRIPT = """
+import gc, threading, time, weakref
+from hil.commands import app
+
+class Cycle:
+    pass
+
+def old_garbage_is_found():
+    garbage = Cycle()
+    garbage.itself, seen = garbage, weakref.ref(garbage)
+    gc.collect(0)
+    del garbage
+    kept = [[] for _ in range(200_000)]
+    return seen() is None
+
+now_s = 0.0
+time.monotonic = lambda: now_s
+app._spare_libraries_from_collection()
+print(threading.active_count(), old_garbage_is_found())
+now_s = 60.0
+print(old_garbage_is_found(), gc.callbacks)
+"""
+
+
+def test_old_garbage_is_found_again_after_the_imports():
+    said = subprocess.run(
+        [sys.executable, "-c", _SCRIPT], cwd=ROOT, capture_output=True, text=True, timeout=90
+    )
+    assert said.stdout.split() == ["1", "False", "True", "[]"], said.stderr
