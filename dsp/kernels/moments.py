@@ -23,7 +23,8 @@ def fit_peaks(excess: Array, windows: Floats, removed: Floats, found: Floats, su
         if least > 1:  # a faint echo's highest band may lie anywhere in it
             mean = start + (windows[cell, 1] - 1) / 2
         reach = max(least, 2.0)
-        seen = filled = variance = 0.0
+        seen = filled = variance = last_shift = last_growth = 0.0
+        gain = 1.0
         for done in range(_MOST_ROUNDS):
             # A peak beside the notch may be one flank of an echo that lies across it.
             for side in (-1, 1) if done < _ROUNDS_ACROSS else (0, 0):
@@ -49,10 +50,14 @@ def fit_peaks(excess: Array, windows: Floats, removed: Floats, found: Floats, su
             scale = filled / model[0] if model[0] > 0 else 0.0
             shift = min(max((known[1] + scale * model[1]) / (seen + filled), -reach), reach)
             variance = max((known[2] + scale * model[2]) / (seen + filled) - shift * shift, 0.0)
-            mean, wanted = mean + shift, min(max(_REACH * np.sqrt(variance) + 0.5, least, 2.0), bands / 2)
-            if abs(wanted - reach) + abs(shift) < 0.01 * reach and abs(filled - before) < 0.003 * seen:
+            growth = min(max(_REACH * np.sqrt(variance) + 0.5, least, 2.0), bands / 2) - reach
+            if abs(growth) + abs(shift) < 0.01 * reach and abs(filled - before) < 0.003 * seen:
+                mean += shift
                 break
-            reach = wanted
+            # Noise at the edges of a faint echo makes whole steps overshoot, for ever and chaotically.
+            if done > _ROUNDS_ACROSS and shift * last_shift + growth * last_growth < 0:
+                gain /= 2
+            mean, reach, last_shift, last_growth = mean + gain * shift, reach + gain * growth, shift, growth
         found[0, cell], found[1, cell], found[2, cell] = seen, filled, mean
         found[3, cell], found[4, cell] = variance, reach
 
