@@ -15,6 +15,7 @@ from drivers.soapy.binding import ModuleLog
 from drivers.soapy.burst_log import UNSENT_CAUSES
 from drivers.soapy.device import OPEN_DEADLINE_S
 from drivers.soapy.losses import remedy
+from drivers.soapy.pool import BlockPool
 from drivers.soapy.pulse_counter import PulseCounter
 from drivers.soapy.rig import Locks, Rig
 from drivers.soapy.settings import PAD_SAMPLES, Arming, Settings
@@ -45,6 +46,7 @@ class SoapyRadio:
         self._keying = Keying(threading.Event(), None)
         self._module_log: ModuleLog | None = None
         self._stream: Stream | None = None
+        self._pools: list[BlockPool] = []
         self._in_use = threading.RLock()
         self._within = TimeoutRunner().within
         self._tuned = self._closed = self._losing = False
@@ -165,6 +167,7 @@ class SoapyRadio:
             self._keying.front_end.close()
         self._within(_COMMAND_DEADLINE_S, "turning its gain down", self._rig.mute)
         self._close_stream()
+        self._pools.clear()
         self._within(_COMMAND_DEADLINE_S, "closing", self._rig.close)
 
     def _read_locks(self) -> None:
@@ -175,7 +178,11 @@ class SoapyRadio:
         self._stream = stream = Stream(self._rig, self._plan, self._keying, self._counter.lose)
         # After a restart, bursts that the radio still holds must not fall in the noise measurement.
         start_s = _START_S * 2**self._failures + (self._rig.settings.lead_s if self._failures else 0.0)
-        self._within(_SET_UP_DEADLINE_S, "starting its streams", lambda: stream.open(start_s, earlier_origin))
+        self._within(
+            _SET_UP_DEADLINE_S,
+            "starting its streams",
+            lambda: stream.open(start_s, earlier_origin, self._pools),
+        )
         return stream
 
     def _close_stream(self) -> None:

@@ -50,10 +50,14 @@ class Stream:
         self._block_pulses = max(1, self._block_samples // plan.interval_samples)
         self._finds_pulses = rig.outside or (bool(rig.tx_channels) and not rig.timed)
 
-    def open(self, start_s: float, earlier_origin: int) -> None:
-        """Start receiving `start_s` from now, a whole number of intervals after `earlier_origin`."""
+    def open(self, start_s: float, earlier_origin: int, pools: list[BlockPool]) -> None:
+        """Start receiving `start_s` from now, a whole number of intervals after `earlier_origin`.
+
+        A radio's first stream makes the `pools`, which can take a second. Its later ones take them over.
+        """
         rig = self._rig
-        pools = [self._pool(len(channels)) for channels in rig.channels.streamed]
+        if not pools:
+            pools += [self._pool(len(channels)) for channels in rig.channels.streamed]
         receiving = [
             (device, self._set_up(device, RX, rig.rx_format.name, channels))
             for device, channels in zip(rig.devices, rig.channels.streamed, strict=True)

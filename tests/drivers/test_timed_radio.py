@@ -1,10 +1,12 @@
 """Radios with timestamps, through libSoapySDR and the loopback module, whose name is in no table."""
 
 import time
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
 
+from drivers.soapy.pool import BlockPool
 from dsp.errors import RadioError
 from tests.soapy_module.loopback import (
     CHIRP_SAMPLES,
@@ -126,6 +128,15 @@ def test_a_clock_that_leaps_on_one_device_is_caught_and_set_again(bench):
 @pytest.mark.parametrize(("fault", "cause"), [("slow_write=450", "late burst"), ("stall=200", "restart")])
 def test_known_modules_habits_are_met(bench, radio, fault, cause):
     assert_survives(bench, bench.started(f"like={radio},delay=50,{LIKE[radio]},{fault}"), cause)
+
+
+def test_a_restart_spends_no_time_on_new_buffers(bench, monkeypatch):
+    made = Mock(wraps=BlockPool)
+    monkeypatch.setattr("drivers.soapy.stream.BlockPool", made)
+    radio = bench.started("stall=200")
+    read_until(radio, lambda _: radio.status().restarts)
+    bench.assert_in_place(sent(read_sent(radio, 100)))
+    assert made.call_count == 1
 
 
 def test_one_late_burst_costs_one_pulse_when_each_has_its_own(bench):
