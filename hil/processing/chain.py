@@ -110,7 +110,7 @@ class Chain:
     def warm_up(self, threads: int = 1) -> None:
         """Compile the loops and touch the buffers of so many `threads`, which takes seconds the first time.
 
-        The pulses are noise with one moving echo, so that they reach every stage.
+        The pulses are noise with one moving echo and one burst, so that they reach every stage.
         """
         acquisition, index = self.acquisition, np.arange(min(int(self.edges[1]), 32))
         shape = (len(index), acquisition.channels, acquisition.samples_per_pulse, 2)
@@ -118,6 +118,7 @@ class Chain:
         start = self.plan.matched.samples.start
         echo = acquisition.waveform[: shape[2] - start].view(np.float32).reshape(-1, 2)
         parts[::2, :, start : start + len(echo)] += 50 * (1 + echo)
+        parts[5:6] *= 5
         is_complex = acquisition.sample_type == "complex64"
         iq = parts.view(np.complex64)[..., 0] if is_complex else parts.astype(acquisition.sample_type)
         with sharing_cores(), ExitStack() as held:

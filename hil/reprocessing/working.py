@@ -85,7 +85,7 @@ def _side_by_side(
 
 
 def _load_loops(job: Job, run: int) -> None:
-    """Compile or load the loops once, so that no fork does it again."""
+    """Compile or load the chain's loops once, so that no fork does it again."""
     sample_type = job.runs[run].acquisition.sample_type
     if sample_type not in _loaded:
         job.chains(run).current().warm_up()
