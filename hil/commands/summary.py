@@ -15,15 +15,15 @@ def summary_lines(summary: Mapping[str, Any]) -> list[str]:
         + (f" ({causes})" if causes else "")
         + f", {counted(summary['detections'], 'detection')}"
     ]
-    for name, text in (
-        ("blanked_pulses", "pulses were blanked as clipped, interfered or invalid"),
-        ("unprocessed_pulses", "pulses were not processed, since the processing fell behind"),
-        ("unsent_pulses", "pulses were not sent, since the transmitter was stopped"),
-        ("deleted_captures", "old captures were deleted, to stay within recording.budget_bytes"),
-        ("restarts", "restarts of the stream"),
+    for name, noun, text in (
+        ("blanked_pulses", "pulse", "{were} blanked as clipped, interfered or invalid"),
+        ("unprocessed_pulses", "pulse", "{were} not processed, since the processing fell behind"),
+        ("unsent_pulses", "pulse", "{were} not sent, since the transmitter was stopped"),
+        ("deleted_captures", "old capture", "{were} deleted, to stay within recording.budget_bytes"),
+        ("restarts", "restart", "of the stream"),
     ):
-        if summary.get(name):
-            lines.append(f"{summary[name]:,} {text}")
+        if count := summary.get(name):
+            lines.append(f"{counted(count, noun)} {text.format(were='was' if count == 1 else 'were')}")
     if summary.get("simulated"):
         lines.append("These data are simulated: no radio measured them.")
     return lines + [f"Wrote {path}" for path in summary["files"]]
