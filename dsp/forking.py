@@ -110,4 +110,4 @@ def _death(status: int) -> str:
     names = {each.value: each.name for each in signal.Signals}
     how = f"was ended by {names.get(-status, f'signal {-status}')}" if status < 0 else "has failed"
     hint = " Memory may have run out: lower processing.threads." if status == -signal.SIGKILL else ""
-    return f"A worker process {how}.{hint} Run the same command again to resume."
+    return f"A worker process {how}.{hint} Run the same command again."

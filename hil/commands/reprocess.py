@@ -1,5 +1,6 @@
 """The `fixedbeam reprocess` command."""
 
+import errno
 from pathlib import Path
 from typing import Annotated
 
@@ -49,4 +50,10 @@ def command(
             )
     except KeyboardInterrupt:
         raise FixedbeamError("Interrupted. Run the same command again to resume.") from None
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise
+        raise FixedbeamError(
+            f"{out} cannot be written: {error.strerror}. Make room, and run the same command again to resume."
+        ) from None
     report(summary, summary_lines(summary), as_json=as_json)

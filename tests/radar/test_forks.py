@@ -2,14 +2,16 @@
 
 import os
 import pty
+import resource
 import signal
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import pytest
 
-from tests.support import ROOT, assert_same_products, simulate, wait_until
+from tests.support import ROOT, assert_same_products, simulate, start_command, wait_until
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
 
@@ -120,4 +122,13 @@ def test_a_fork_that_is_killed_is_named(stalled, cli, capture, tmp_path):
     errors = command.communicate(timeout=90)[1]
     assert command.returncode == 1 and "ended by SIGKILL" in errors and "Traceback" not in errors
     assert all(map(has_ended, forks)) and not (tmp_path / "p.h5").exists()
+    assert_resumes(cli, capture, tmp_path)
+
+
+def test_a_lack_of_room_names_the_output_and_loses_no_finished_part(cli, capture, tmp_path):
+    room = capture.with_name("live.h5").stat().st_size // 3  # for a part, but not for the products
+    limit = partial(resource.setrlimit, resource.RLIMIT_FSIZE, (room, room))
+    with start_command("reprocess", capture, "--out", tmp_path / "p.h5", preexec_fn=limit) as command:
+        errors = command.communicate(timeout=90)[1]
+    assert command.returncode == 1 and "p.h5 cannot be written: File too large. Make room" in errors
     assert_resumes(cli, capture, tmp_path)
