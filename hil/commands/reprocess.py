@@ -51,9 +51,11 @@ def command(
     except KeyboardInterrupt:
         raise FixedbeamError("Interrupted. Run the same command again to resume.") from None
     except OSError as error:
-        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        if error.errno in (errno.ENOSPC, errno.EDQUOT):
+            remedy = "Make room, and run the same command again to resume."
+        elif error.errno == errno.EFBIG:  # as at FAT32's 4 GB, where room does not help
+            remedy = "Write to a disk that takes larger files, or raise `ulimit -f`."
+        else:
             raise
-        raise FixedbeamError(
-            f"{out} cannot be written: {error.strerror}. Make room, and run the same command again to resume."
-        ) from None
+        raise FixedbeamError(f"{out} cannot be written: {error.strerror}. {remedy}") from None
     report(summary, summary_lines(summary), as_json=as_json)

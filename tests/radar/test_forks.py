@@ -1,5 +1,6 @@
 """The `reprocess` command works in several processes, and whichever of them is ended, nothing is lost."""
 
+import errno
 import os
 import pty
 import resource
@@ -8,6 +9,7 @@ import subprocess
 import sys
 from functools import partial
 from pathlib import Path
+from unittest.mock import Mock
 
 import pytest
 
@@ -125,10 +127,17 @@ def test_a_fork_that_is_killed_is_named(stalled, cli, capture, tmp_path):
     assert_resumes(cli, capture, tmp_path)
 
 
-def test_a_lack_of_room_names_the_output_and_loses_no_finished_part(cli, capture, tmp_path):
+def test_a_limit_on_file_size_names_the_output_and_loses_no_finished_part(cli, capture, tmp_path):
     room = capture.with_name("live.h5").stat().st_size // 3  # for a part, but not for the products
     limit = partial(resource.setrlimit, resource.RLIMIT_FSIZE, (room, room))
     with start_command("reprocess", capture, "--out", tmp_path / "p.h5", preexec_fn=limit) as command:
         errors = command.communicate(timeout=90)[1]
-    assert command.returncode == 1 and "p.h5 cannot be written: File too large. Make room" in errors
+    assert command.returncode == 1 and "p.h5 cannot be written: File too large. Write to a disk" in errors
     assert_resumes(cli, capture, tmp_path)
+
+
+def test_a_full_disk_asks_for_room(cli, capture, tmp_path, monkeypatch):
+    full = OSError(errno.ENOSPC, "No space left on device")
+    monkeypatch.setattr("hil.reprocessing.joining.Joiner.add", Mock(side_effect=full))
+    said = cli("reprocess", capture, "--out", tmp_path / "p.h5")
+    assert said.status == 1 and "p.h5 cannot be written: No space left on device. Make room" in said.err
