@@ -1,17 +1,13 @@
 """`reprocess` on two cores against one in weather, where most of a dwell's time is spent in Python."""
 
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 import fixedbeam
-from benchmarks.work import into_page_cache, median_text, seconds
-from hil.config.load import Overlay
-from hil.reprocessing import reprocess_to_file
+from benchmarks.work import median_text, reprocess_seconds
 
 _ROUNDS = 11
 _DWELLS = 128
@@ -24,27 +20,12 @@ _SCENES: dict[str, dict[str, Any]] = {
 }
 
 
-@contextmanager
-def _another_thread() -> Iterator[None]:
-    """Run an idle thread, as a notebook does."""
-    done = threading.Event()
-    thread = threading.Thread(target=done.wait)
-    thread.start()
-    try:
-        yield
-    finally:
-        done.set()
-        thread.join()
-
-
 def share(folder: Path) -> None:
     """Print a row for each scene, as the default radar sees it out to 15 km."""
     capture, out = folder / "capture.h5", folder / "products.h5"
 
     def on(threads: int) -> float:
-        into_page_cache(capture)
-        overlay = Overlay(table={"processing": {"threads": threads}})
-        return seconds(lambda: reprocess_to_file([capture], out, overlay))
+        return reprocess_seconds(capture, out, processing={"threads": threads})
 
     print("| scene | ms a dwell on one core | two processes | two threads |\n" + "|---" * 4 + "|")
     for name, scene in _SCENES.items():
@@ -56,7 +37,8 @@ def share(folder: Path) -> None:
         rounds = []
         for _ in range(_ROUNDS):
             processes, one = on(2), on(1)
-            with _another_thread():
+            with ThreadPoolExecutor(1) as pool:
+                pool.submit(int)  # leaves an idle thread, as a notebook has
                 rounds.append((one, one / processes, one / on(2)))
         alone, *ratios = np.transpose(rounds)
         cells = [name, f"{1e3 * np.median(alone) / _DWELLS:.0f}", *map(median_text, ratios)]

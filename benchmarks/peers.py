@@ -17,6 +17,7 @@ from benchmarks.work import (
     into_page_cache,
     median_text,
     noise,
+    reprocess_seconds,
     seconds,
     settings,
     write_capture,
@@ -28,11 +29,9 @@ from dsp.kernels.simd import LANES, ROW, aligned_floats, padded
 from dsp.pulses import components
 from dsp.sharing import in_shares
 from fixedbeam import open_products
-from hil.config.load import Overlay
 from hil.processing.calibration import uncalibrated
 from hil.processing.chain import Chain
 from hil.processing.layout import Layout
-from hil.reprocessing import reprocess_to_file
 
 _ROUNDS = 11
 # Channels times dwells, so that every turn takes some seconds and meets the machine's moods alike.
@@ -110,9 +109,10 @@ def _race(folder: Path, channels: int) -> None:
         )
 
     def reprocess(kind: str, threads: int) -> float:
-        into_page_cache(capture)
-        overlay = Overlay(table={"detector": {"kind": kind}, "processing": {"threads": threads}})
-        return seconds(lambda: reprocess_to_file([capture], out, overlay)) / _OUR_WORK
+        return (
+            reprocess_seconds(capture, out, detector={"kind": kind}, processing={"threads": threads})
+            / _OUR_WORK
+        )
 
     flowgraph = _gnuradio(folder, iq, taps) if channels == 2 else None
     contenders = {"scipy `fftconvolve` + `einsum`": script}

@@ -9,8 +9,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from benchmarks.work import DWELL, SAMPLES, into_page_cache, seconds, write_capture
-from hil.reprocessing import reprocess_to_file
+from benchmarks.work import DWELL, SAMPLES, reprocess_seconds, write_capture
 
 _ROUNDS = 5
 _LOOK_S = 0.01
@@ -44,11 +43,6 @@ def _peak_bytes(command: list[str | Path]) -> int:
         return int(run.stdout.read().split()[-1]) * 1024 + sum(forks.values())
 
 
-def _seconds(capture: Path, out: Path) -> float:
-    into_page_cache(capture)
-    return seconds(lambda: reprocess_to_file([capture], out))
-
-
 def grow(folder: Path) -> None:
     """Print a row for each number of channels."""
     print("| channels | MS/s | 10 × the pulses take | peak MB | at 10 × the pulses | in one dwell |")
@@ -59,7 +53,7 @@ def grow(folder: Path) -> None:
         write_capture(short, channels, pulses)
         write_capture(long, channels, 10 * pulses)
         write_capture(whole, channels, 10 * pulses, 10 * pulses)
-        rounds = np.array([[_seconds(each, out) for each in (short, long)] for _ in range(_ROUNDS)])
+        rounds = np.array([[reprocess_seconds(each, out) for each in (short, long)] for _ in range(_ROUNDS)])
         rate = 10 * pulses * channels * SAMPLES / np.median(rounds[:, 1]) / 1e6
         growth = np.median(rounds[:, 1] / rounds[:, 0])
         memory = " | ".join(f"{_peak_mb(each, out):.0f}" for each in (short, long, whole))

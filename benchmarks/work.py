@@ -3,13 +3,15 @@
 import time
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from dsp.arrays import Array
 from dsp.pulses import Acquisition, PulseBlock
-from hil.config.load import validated
+from hil.config.load import Overlay, validated
 from hil.config.root import Config
+from hil.reprocessing import reprocess_to_file
 from recordings.captures.format import CaptureHeader
 from recordings.captures.writer import whole_capture
 
@@ -64,6 +66,12 @@ def seconds(work: Callable[[], object]) -> float:
     started = time.perf_counter()
     work()
     return time.perf_counter() - started
+
+
+def reprocess_seconds(capture: Path, out: Path, **sections: dict[str, Any]) -> float:
+    """Return the seconds that `reprocess` takes from the page cache, with these settings changed."""
+    into_page_cache(capture)
+    return seconds(lambda: reprocess_to_file([capture], out, Overlay(table=sections)))
 
 
 def median_text(values: Array) -> str:
