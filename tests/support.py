@@ -94,6 +94,14 @@ def start_command(*arguments, **options):
     return subprocess.Popen(command, cwd=ROOT, text=True, **(pipes | options))
 
 
+def printed_by(script, *arguments):
+    """The words that a Python script prints in a process of its own."""
+    command = [sys.executable, "-c", script, *arguments]
+    said = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, timeout=90)
+    assert said.returncode == 0, said.stderr
+    return said.stdout.split()
+
+
 def wait_until(condition, timeout_s=90):
     deadline = time.monotonic() + timeout_s
     while not condition():

@@ -3,7 +3,6 @@
 import gc
 import os
 import signal
-import subprocess
 import sys
 import threading
 from contextlib import closing
@@ -12,17 +11,9 @@ import pytest
 
 from dsp.errors import FixedbeamError, InputError
 from dsp.forking import Fork
-from tests.support import ROOT, wait_until
+from tests.support import printed_by, wait_until
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
-
-
-def printed_by(script):
-    said = subprocess.run(
-        [sys.executable, "-c", script], cwd=ROOT, capture_output=True, text=True, timeout=90
-    )
-    assert said.returncode == 0, said.stderr
-    return said.stdout.split()
 
 
 def test_the_work_is_done_by_another_process_that_outlives_an_error(tmp_path):

@@ -1,9 +1,6 @@
 """A command puts off the search for garbage, and takes it up again without a thread."""
 
-import subprocess
-import sys
-
-from tests.support import ROOT
+from tests.support import printed_by
 
 _SCRIPT = """
 import gc, threading, time, weakref
@@ -30,7 +27,4 @@ print(old_garbage_is_found(), gc.callbacks)
 
 
 def test_old_garbage_is_found_again_after_the_imports():
-    said = subprocess.run(
-        [sys.executable, "-c", _SCRIPT], cwd=ROOT, capture_output=True, text=True, timeout=90
-    )
-    assert said.stdout.split() == ["1", "False", "True", "[]"], said.stderr
+    assert printed_by(_SCRIPT) == ["1", "False", "True", "[]"]

@@ -1,9 +1,6 @@
 """A live run cannot wait for a loop to be compiled when its first rain or interference comes."""
 
-import subprocess
-import sys
-
-from tests.support import ROOT, simulate
+from tests.support import printed_by, simulate
 
 _SCRIPT = """
 import gc, sys
@@ -36,6 +33,4 @@ def test_weather_and_interference_need_no_loop_that_the_warm_up_left_out(tmp_pat
         "interference_probability": 0.05,
     }
     simulate(tmp_path, {"scene": scene}, dwells=4, record=True)
-    command = [sys.executable, "-c", _SCRIPT, tmp_path / "capture.h5"]
-    said = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, timeout=240)
-    assert said.stdout.strip() == "set()", said.stderr
+    assert printed_by(_SCRIPT, tmp_path / "capture.h5") == ["set()"]
