@@ -16,7 +16,7 @@ from hil.reprocessing.replaying import LastCapture, run_dwells
 from recordings.events import Event
 from recordings.products.format import Dwell
 
-_FEWEST_PARTS = 2  # for each thread
+_FEWEST_PARTS = 2  # for each worker
 _loaded: set[str] = set()  # the sample types whose loops this process has
 
 
@@ -40,10 +40,9 @@ def process_parts(
         at_once = min(threads, chain.most_cpis)
         del chain
         if job.custom or at_once == 1 or len(parts) < _FEWEST_PARTS * at_once:
-            with sharing_cores():
-                for part in parts:
-                    worker.process(part, threads, advance)
-                    yield part
+            for part in parts:
+                worker.process(part, threads, advance)
+                yield part
             return
         with closing(_side_by_side(job, worker, parts, at_once, -(-threads // at_once))) as finished:
             for part in finished:
