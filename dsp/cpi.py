@@ -18,11 +18,12 @@ from dsp.cpi_plan import CpiPlan
 from dsp.floor import may_hold_emitter, noise_floor
 from dsp.kernels.blanking import Meter
 from dsp.kernels.survey import Blocks, add_blocks
-from dsp.pulses import PulseBlock, components
+from dsp.pulses import components
 from dsp.sharing import in_shares
 from dsp.sums import Sums
 from dsp.survey import Survey
 from dsp.tiles import Notch, Tiles
+from dsp.unread import Pulses, UnreadPulses, raw_batches
 
 
 class CpiIntegrator:
@@ -41,7 +42,7 @@ class CpiIntegrator:
         self._plain_weights = weights.astype(np.complex64)
         self._plain: Notch | None = None
 
-    def sum(self, pieces: Sequence[PulseBlock], threads: int = 1, onto: Sums | None = None) -> Sums:
+    def sum(self, pieces: Sequence[Pulses], threads: int = 1, onto: Sums | None = None) -> Sums:
         """Return the sums of one CPI. They depend neither on its `pieces` nor on the number of `threads`.
 
         Adding them `onto` others gives the same as `+=`, in less time.
@@ -90,25 +91,21 @@ class CpiIntegrator:
             clipped=np.zeros(channels, np.int64),
         )
 
-    def _compress(self, pieces: Sequence[PulseBlock], rows: Integers, threads: int) -> PulseFlags:
+    def _compress(self, pieces: Sequence[Pulses], rows: Integers, threads: int) -> PulseFlags:
         """Compress all pulses into their `rows`, and return what is wrong with them."""
-        raws = [components(piece.iq) for piece in pieces]
-        measured = self._screen.room(len(rows), raws[0].shape[1])
+        like = pieces[0].like if isinstance(pieces[0], UnreadPulses) else components(pieces[0].iq[:1])
+        measured = self._screen.room(len(rows), like.shape[1])
 
         def compress(some: slice) -> None:
-            first, previous = 0, raws[0][0]
-            for raw in raws:
-                low, high = max(some.start - first, 0), min(some.stop - first, len(raw))
-                if low < high:
-                    meter = Meter(
-                        raw[low - 1] if low else previous, self._screen.edges, measured, first + low
-                    )
-                    own = rows[first + low : first + high]
-                    self._plan.compressor.compress(raw[low:high], own, self._tiles.columns, meter)
-                first, previous = first + len(raw), raw[-1]
+            at = some.start
+            previous = next(raw_batches(pieces, at - 1, at))[0] if at else None
+            for raw in raw_batches(pieces, at, some.stop):
+                meter = Meter(raw[0] if previous is None else previous, self._screen.edges, measured, at)
+                self._plan.compressor.compress(raw, rows[at : at + len(raw)], self._tiles.columns, meter)
+                at, previous = at + len(raw), raw[-1].copy()
 
         in_shares(compress, len(rows), threads)
-        return self._screen.flags(measured, floats=pieces[0].iq.ndim == 3)
+        return self._screen.flags(measured, floats=like.dtype.kind == "f")
 
     def _surveyed_notch(self, present: Booleans, unit: float, threads: int, sums: Sums) -> Notch:
         """Take the survey, again for each carrier that it shows, and return the filter.

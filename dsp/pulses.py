@@ -1,6 +1,7 @@
 """Pulses as they travel from a radio or a file to the recorder and the processing."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -51,8 +52,28 @@ class Acquisition:
         return self.start_utc_ns / 1e9 + pulse_index / self.prf_hz
 
 
+class IndexedPulses(ABC):
+    """Some pulses in time order, wherever their samples are."""
+
+    pulse_index: Integers
+
+    def __len__(self) -> int:
+        return len(self.pulse_index)
+
+    @abstractmethod
+    def __getitem__(self, rows: slice) -> Self: ...
+
+    def between(self, first: int, stop: int) -> Self:
+        """Return the pulses with `first` ≤ index < `stop`, without a copy."""
+        index = self.pulse_index
+        if len(index) and first <= index[0] and index[-1] < stop:
+            return self
+        low, high = index.searchsorted((first, stop))
+        return self[low:high]
+
+
 @dataclass(frozen=True, eq=False)
-class PulseBlock:
+class PulseBlock(IndexedPulses):
     """Some pulses in time order. Whoever receives a block may keep it: its arrays are never reused.
 
     `iq` is C-contiguous, (pulse, channel, sample) complex64 or (pulse, channel, sample, 2) integers.
@@ -68,22 +89,11 @@ class PulseBlock:
     transmitted: bool = True
     epoch: int = 0
 
-    def __len__(self) -> int:
-        return len(self.pulse_index)
-
     def __getitem__(self, rows: Any) -> Self:
         """Return the pulses chosen by a slice or a mask."""
         return replace(
             self, iq=self.iq[rows], pulse_index=self.pulse_index[rows], clock_index=self.clock_index[rows]
         )
-
-    def between(self, first: int, stop: int) -> Self:
-        """Return the pulses with `first` ≤ index < `stop`, without a copy."""
-        index = self.pulse_index
-        if len(index) and first <= index[0] and index[-1] < stop:
-            return self
-        low, high = index.searchsorted((first, stop))
-        return self[low:high]
 
 
 def joined(blocks: Sequence[PulseBlock]) -> PulseBlock:

@@ -25,6 +25,7 @@ from dsp.sharing import Spares
 from dsp.sidelobes import RangeSidelobes
 from dsp.sums import Sums
 from dsp.units import decibels
+from dsp.unread import Pulses
 from hil.config.root import Config
 from hil.processing.dwells import DwellStage
 from hil.processing.layout import FEWER_CELLS, Layout
@@ -90,7 +91,7 @@ class Chain:
         sidelobes = _range_sidelobes(config, acquisition, pulse, bins, calibration.zero_range, first)
         self._stage = DwellStage(config, acquisition, layout, self.plan, pulse, sidelobes, measured, custom)
 
-    def sum(self, pieces: Sequence[PulseBlock], threads: int = 1, onto: Sums | None = None) -> Sums:
+    def sum(self, pieces: Sequence[Pulses], threads: int = 1, onto: Sums | None = None) -> Sums:
         """Return the sums of one CPI's pulses, which so many `threads` share, added `onto` any others."""
         with self._integrators.lent() as integrator:
             return integrator.sum(pieces, threads, onto)

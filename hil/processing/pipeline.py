@@ -8,14 +8,14 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from dsp.cores import sharing_cores
-from dsp.pulses import PulseBlock
 from dsp.sharing import InOrder
 from dsp.sums import Sums
+from dsp.unread import Pulses
 from hil.processing.chain import Chain, Chains
 from recordings.events import Event, paused_pulses
 from recordings.products.format import Dwell
 
-Item = PulseBlock | Event | None
+Item = Pulses | Event | None
 """None says that nothing has come for a while, and lets finished dwells out."""
 
 
@@ -37,10 +37,10 @@ class _Cutter:
     def __init__(self, chains: Chains, pauses: Iterable[Event]) -> None:
         self._chains, self.pauses = chains, list(pauses)
         self._chain: Chain | None = None  # that of the open dwell
-        self._pieces: list[PulseBlock] = []
+        self._pieces: list[Pulses] = []
         self._dwell_index = self._cpi_stop = self._dwell_stop = self.next_pulse = 0
 
-    def take(self, item: Item) -> Iterator[tuple[_Cpi, list[PulseBlock]]]:
+    def take(self, item: Item) -> Iterator[tuple[_Cpi, list[Pulses]]]:
         if isinstance(item, Event):
             if item.kind == "pause":
                 self.pauses.append(item)
@@ -71,7 +71,7 @@ class _Cutter:
             elif self.next_pulse == self._cpi_stop:
                 yield from self._end_cpi(self._chain)
 
-    def _end_cpi(self, chain: Chain, *, ends_dwell: bool = False) -> Iterator[tuple[_Cpi, list[PulseBlock]]]:
+    def _end_cpi(self, chain: Chain, *, ends_dwell: bool = False) -> Iterator[tuple[_Cpi, list[Pulses]]]:
         pieces, self._pieces = self._pieces, []
         if pieces or ends_dwell:
             yield (
@@ -85,7 +85,7 @@ class _Cutter:
         self.pauses = [event for event in self.pauses if event.data["stop"] > stop - length]
         return length - paused_pulses(self.pauses, stop - length, stop)
 
-    def end_dwell(self) -> Iterator[tuple[_Cpi, list[PulseBlock]]]:
+    def end_dwell(self) -> Iterator[tuple[_Cpi, list[Pulses]]]:
         chain, self._chain = self._chain, None
         if chain:
             yield from self._end_cpi(chain, ends_dwell=True)
@@ -112,7 +112,7 @@ class Pipeline:
         at_once, threads = self._at_once, -(-self.threads // self._at_once)
         with sharing_cores(), InOrder[_Summed](at_once if at_once > 1 else 0, "cpi") as summing:
 
-            def submit(cpis: Iterable[tuple[_Cpi, list[PulseBlock]]]) -> Iterator[Dwell]:
+            def submit(cpis: Iterable[tuple[_Cpi, list[Pulses]]]) -> Iterator[Dwell]:
                 for cpi, pieces in cpis:
                     onto = None
                     if at_once == 1:  # all earlier CPIs have been collected
@@ -158,7 +158,7 @@ def _finish(cpi: _Cpi, sums: Sums) -> Dwell:
     return replace(dwell, expected_pulses=max(cpi.expected_pulses, dwell.pulses), duration_s=duration_s)
 
 
-def _sum(cpi: _Cpi, pieces: list[PulseBlock], threads: int, sums: Sums | None) -> _Summed:
+def _sum(cpi: _Cpi, pieces: list[Pulses], threads: int, sums: Sums | None) -> _Summed:
     """Sum a CPI onto any earlier `sums`, and let go of its `pieces`."""
     started = time.perf_counter()
     if pieces:

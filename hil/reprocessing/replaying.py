@@ -2,30 +2,31 @@
 
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, nullcontext, suppress
 from pathlib import Path
 
 import numpy as np
 
+from dsp.unread import NotIntactError
 from hil.processing.chain import Chains
 from hil.processing.pipeline import Item, Pipeline
 from hil.reprocessing.runs import Run
 from recordings.captures.direct import DirectCapture
-from recordings.captures.reader import Capture, Damage
+from recordings.captures.reader import Damage
 from recordings.events import Event
 from recordings.products.format import Dwell
 
-Opener = Callable[[Path], AbstractContextManager[Capture]]
+Opener = Callable[[Path], AbstractContextManager[DirectCapture]]
 
 
 class LastCapture:
     """Keeps a capture open for as long as it is the one asked for."""
 
     def __init__(self) -> None:
-        self._capture: Capture | None = None
+        self._capture: DirectCapture | None = None
         self._listed_damage: list[Damage] = []
 
-    def opened(self, path: Path) -> AbstractContextManager[Capture]:
+    def opened(self, path: Path) -> AbstractContextManager[DirectCapture]:
         """Return the capture as an `Opener` does, but leave it open."""
         if self._capture is None or self._capture.path != path:
             self.close()
@@ -53,26 +54,41 @@ def run_dwells(
     *,
     threads: int | None = None,
     at_once: int | None = None,
-    opened: Opener = Capture,
+    opened: Opener = DirectCapture,
     stopped: Callable[[], bool] = lambda: False,
 ) -> Iterator[Dwell]:
-    """Return a run's dwells of these `indices`, as it gave them live. Damage found is added to `damage`.
+    """Yield a run's dwells of these `indices`, as it gave them live. Damage found is added to `damage`.
 
     The same `chains` may serve for any dwells, in any order. `opened` lets a caller keep the files open.
     `threads` and `at_once` are the `Pipeline`'s. Once `stopped`, it raises CancelledError within a CPI.
     """
     length = run.configure().processing.pulses_per_dwell
-    first, end = indices.start * length, indices.stop * length
+
+    def played(first: int, *, unread: bool) -> Iterator[Dwell]:
+        pulses = range(first * length, indices.stop * length)
+        later = _wind(run, chains, pulses.start)
+        cpis = np.diff(chains.current().edges)
+        cpi = int(cpis[0] if np.ptp(cpis) == 0 else 1)
+        stream = _stream(run, later, pulses, cpi, damage, opened, stopped, unread=unread)
+        return Pipeline(chains, threads, at_once).run(stream, run.pauses)
+
+    first = indices.start
+    with suppress(NotIntactError):
+        for dwell in played(first, unread=True):
+            first = dwell.dwell_index + 1
+            yield dwell
+        return
+    yield from played(first, unread=False)  # which leaves out the damaged pulses, and says so
+
+
+def _wind(run: Run, chains: Chains, first: int) -> list[Event]:
+    """Bring the chains to the state that they had at a pulse, and return the events after it."""
     events = sorted(run.events, key=lambda event: event.pulse)
     in_force = {"calibration": run.events[0], "settings": Event("settings", first, 0.0)}
     in_force |= {event.kind: event for event in events if event.pulse <= first}
     for event in in_force.values():
         chains.apply(event)
-    cpis = np.diff(chains.current().edges)
-    cpi = int(cpis[0] if np.ptp(cpis) == 0 else 1)
-    later = [event for event in events if event.pulse > first]
-    stream = _stream(run, later, range(first, end), cpi, damage, opened, stopped)
-    return Pipeline(chains, threads, at_once).run(stream, run.pauses)
+    return [event for event in events if event.pulse > first]
 
 
 def _stream(
@@ -83,8 +99,10 @@ def _stream(
     damage: set[tuple[int, str]],
     opened: Opener,
     stopped: Callable[[], bool],
+    *,
+    unread: bool,
 ) -> Iterator[Item]:
-    """Yield the run's pulses with its events between them."""
+    """Yield the run's pulses with its events between them. They are left `unread` where they can be."""
     first, stop = pulses.start, pulses.stop
     changes = [event for event in events if event.kind in ("calibration", "settings") and event.pulse < stop]
     for file in run.files:
@@ -92,7 +110,8 @@ def _stream(
         if low >= high:
             continue
         with opened(file.path) as capture:
-            for block in capture.blocks(low, high, multiple=cpi):
+            blocks = capture.unread_blocks if unread else capture.blocks
+            for block in blocks(low, high, multiple=cpi):
                 if stopped():
                     raise CancelledError
                 reached = int(block.pulse_index[-1])

@@ -9,6 +9,7 @@ from functools import partial
 from dsp.cores import sharing_cores
 from dsp.forking import Fork, Stopped, may_fork
 from dsp.sharing import in_turn
+from dsp.unread import warm_up_reading
 from hil.processing.chain import Chains
 from hil.reprocessing.checkpoints import write_checkpoint
 from hil.reprocessing.parts import Job, Part
@@ -88,6 +89,7 @@ def _load_loops(job: Job, run: int) -> None:
     sample_type = job.runs[run].acquisition.sample_type
     if sample_type not in _loaded:
         job.chains(run).current().warm_up()
+        warm_up_reading()
         _loaded.add(sample_type)
 
 

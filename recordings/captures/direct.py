@@ -1,18 +1,23 @@
 """A capture whose samples are read and checked without h5py's lock and without the GIL, for many threads.
 
-h5py says where the chunks lie. Any read that does not pass its checksums is done again in the ordinary way,
-and so are all reads if the file was repacked with filters, or if this system lacks a function that is needed.
+h5py says where the chunks lie. A file that was repacked with filters is read in the ordinary way, and so is
+any file if this system lacks a function that is needed.
 """
 
 import ctypes
+import os
+import weakref
+from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache, cached_property
+from pathlib import Path
 
 import numpy as np
 import xxhash
 
-from dsp.arrays import Array, Booleans, Integers
-from dsp.kernels.reading import Source, read_rows
+from dsp.kernels.reading import Source
+from dsp.pulses import components
+from dsp.unread import NotIntactError, Pulses, UnreadPulses
 from recordings.captures.reader import Capture
 from recordings.hdf5 import READ_ERRORS
 from recordings.paths import AnyPath
@@ -35,25 +40,53 @@ def _functions() -> tuple[int, int] | None:
     return (pread, digest) if ctypes.sizeof(ctypes.c_void_p) == 8 else None
 
 
+class _Descriptor:
+    """A file that is open for as long as anything holds this."""
+
+    def __init__(self, path: Path) -> None:
+        self.number = os.open(path, os.O_RDONLY)
+        weakref.finalize(self, os.close, self.number)
+
+
 class DirectCapture(Capture):
     """A `Capture` for callers that need the compiled loops anyway, which take half a second to load."""
 
     def __init__(self, path: AnyPath) -> None:
         super().__init__(path)
-        self._raw = self.path.open("rb", buffering=0)
-        self._row, self._dtype = self._iq.shape[1:], self._iq.dtype  # h5py would take its lock for these
+        self._descriptor = _Descriptor(self.path)
+        self._like = components(np.zeros((1, *self._iq.shape[1:]), self._iq.dtype))[:0]
 
     def close(self) -> None:
-        """Release the file."""
+        """Release the file, but for any unread pulses that are still in use."""
         super().close()
-        self.__dict__.pop("_source", None)
-        with suppress(AttributeError):  # opening may close the file once
-            self._raw.close()
+        for name in ("_source", "_descriptor"):
+            self.__dict__.pop(name, None)
+
+    def unread_blocks(self, first: int, stop: int, *, multiple: int) -> Iterator[Pulses]:
+        """Yield what `blocks` does, with the samples left in the file if no damage is known among them.
+
+        These pulses, and whatever reads them, may raise `NotIntactError`. `blocks` then finds the damage.
+        """
+        source = self._source
+        if not source or any(known.first <= stop and first <= known.stop for known in self.damage):
+            yield from self.blocks(first, stop, multiple=multiple)
+            return
+        for span in self._spans(first, stop, multiple):
+            start_row, stop_row = self._rows(*span)
+            pulse, _, checks, listed = self._tables.read_ahead(start_row, stop_row)
+            if not listed.all():
+                raise NotIntactError
+            yield UnreadPulses(pulse, checks, start_row, source, self._like, self._descriptor)
 
     @cached_property
     def _source(self) -> Source | None:
         iq, functions = self._iq, _functions()
-        if not functions or not iq.chunks or iq.chunks[1:] != self._row or not hasattr(iq.id, "chunk_iter"):
+        if (
+            not functions
+            or not iq.chunks
+            or iq.chunks[1:] != iq.shape[1:]
+            or not hasattr(iq.id, "chunk_iter")
+        ):
             return None
         if len(iq) > _MOST_CHUNKS * iq.chunks[0] or iq.id.get_create_plist().get_nfilters():
             return None
@@ -61,11 +94,4 @@ class DirectCapture(Capture):
         offsets = np.full(-(-len(iq) // step), -1)
         with suppress(*READ_ERRORS, IndexError, OverflowError):  # what a damaged index lists is checked too
             iq.id.chunk_iter(lambda chunk: offsets.__setitem__(chunk[0][0] // step, chunk.byte_offset))
-        return Source(self._raw.fileno(), offsets, step, *functions)
-
-    def _samples(self, start: int, seeds: Integers, checks: Array) -> tuple[Array, Booleans | bool]:
-        if self._source and len(seeds):
-            iq = np.empty((len(seeds), *self._row), self._dtype)
-            if read_rows(self._source, start, seeds, checks, iq.reshape(len(iq), -1).view(np.uint8)):
-                return iq, True
-        return super()._samples(start, seeds, checks)
+        return Source(self._descriptor.number, offsets, step, *functions)

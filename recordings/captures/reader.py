@@ -10,7 +10,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from dsp.arrays import Array, Booleans, Integers
+from dsp.arrays import Array, Integers
 from dsp.errors import InputError
 from dsp.limits import MAX_CHANNELS, MAX_SAMPLES_PER_PULSE, require_at_most
 from dsp.pulses import Acquisition, PulseBlock
@@ -173,25 +173,25 @@ class Capture(OpenFile):
             The raw samples `iq`, (pulse, channel, sample) with a last axis of I and Q for integers, and
             each pulse's `pulse_index` and `clock_index`. Lost and damaged pulses are left out.
         """
-        low, high = bisect_right(self._run_stop, first), bisect_left(self._run_pulse, stop)
-        start_row = stop_row = 0
-        if low < high and first < stop:
-            start_row = int(self._run_row[low] + max(first - self._run_pulse[low], 0))
-            last = high - 1
-            stop_row = int(self._run_row[last] + min(stop - self._run_pulse[last], self._run_length[last]))
+        start_row, stop_row = self._rows(first, stop)
         pulse, clock, checks, listed = self._tables.read_ahead(start_row, stop_row)
-        iq, passed = self._samples(start_row, pulse * listed, checks)
-        intact = listed & passed
+        iq = readable_rows(self._iq, start_row, stop_row)
+        intact = listed & (checks == sample_checks(iq, pulse * listed))
         block = PulseBlock(iq, pulse, clock)
         if intact.all():
             return block
         self._note_damage(pulse[listed], intact[listed])
         return block[intact]
 
-    def _samples(self, start: int, seeds: Integers, checks: Array) -> tuple[Array, Booleans | bool]:
-        """Return the samples of some rows, and which of them pass their `checks`."""
-        iq = readable_rows(self._iq, start, start + len(seeds))
-        return iq, checks == sample_checks(iq, seeds)
+    def _rows(self, first: int, stop: int) -> tuple[int, int]:
+        """Return the first and the stop row of the pulses with these indices."""
+        low, last = bisect_right(self._run_stop, first), bisect_left(self._run_pulse, stop) - 1
+        if low > last or first >= stop:
+            return 0, 0
+        return (
+            int(self._run_row[low] + max(first - self._run_pulse[low], 0)),
+            int(self._run_row[last] + min(stop - self._run_pulse[last], self._run_length[last])),
+        )
 
     def blocks(self, first: int = 0, stop: int | None = None, *, multiple: int = 1) -> Iterator[PulseBlock]:
         """Read the intact pulses a few megabytes at a time.
@@ -208,16 +208,20 @@ class Capture(OpenFile):
         PulseBlock
             The next pulses, as `read` returns them. No block is empty.
         """
+        for span in self._spans(first, self.stop_pulse if stop is None else stop, multiple):
+            if len(block := self.read(*span)):
+                yield block
+            del block  # before the next is read
+
+    def _spans(self, first: int, stop: int, multiple: int) -> Iterator[tuple[int, int]]:
+        """Yield the first and the stop index of each block. Each starts with a pulse that is listed."""
         size = max(1, _BLOCK_BYTES // (self.acquisition.pulse_bytes * multiple)) * multiple
-        stop = self.stop_pulse if stop is None else stop
         while (run := bisect_right(self._run_stop, first)) < len(self._run_stop):
             first = max(first, int(self._run_pulse[run]))
             if first >= stop:
                 return
             end = min((first // size + 1) * size, stop)
-            if len(block := self.read(first, end)):
-                yield block
-            del block  # before the next is read
+            yield first, end
             first = end
 
     def _note_damage(self, pulse: Integers, intact: Array) -> None:

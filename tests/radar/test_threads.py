@@ -7,6 +7,7 @@ import signal
 import threading
 
 import h5py
+import numpy as np
 import pytest
 
 from detectors.custom import CustomDetector
@@ -34,11 +35,14 @@ def on(threads):
     return Overlay(table={"processing": {"threads": threads}})
 
 
-@pytest.mark.parametrize(
+every_sharing = pytest.mark.parametrize(
     ("threads", "memory"),
     [(1, 1e9), (32, 1e9), (3, 1)],
     ids=["one", "whole CPIs", "shared CPIs"],
 )
+
+
+@every_sharing
 def test_replay_equals_live(capture, tmp_path, monkeypatch, threads, memory):
     monkeypatch.setattr("hil.processing.chain._CPIS_BYTES", int(memory))
     reprocess_to_file(capture, tmp_path / "p.h5", on(threads))
@@ -94,6 +98,30 @@ def test_damage_is_reported_alike_by_any_number_of_threads(capture, tmp_path, ei
     one, three = (reprocess_to_file(damaged, tmp_path / f"{n}.h5", on(n))["warnings"] for n in (1, 3))
     assert one == three and sum("damaged or cut off" in text for text in one) == 2
     assert_same_products(tmp_path / "1.h5", tmp_path / "3.h5")
+
+
+@every_sharing
+@pytest.mark.parametrize("seed", range(3))
+def test_damage_that_is_met_in_mid_dwell_gives_what_h5py_gives(
+    capture, tmp_path, monkeypatch, seed, threads, memory
+):
+    """The stretches are from a byte to several dwells long. The last seed also hits the table of indices."""
+    damaged, random = shutil.copy(capture, tmp_path / "damaged.h5"), np.random.default_rng(seed)
+    with h5py.File(damaged) as file:
+        table = file["pulse_index"].id.get_chunk_info(2).byte_offset
+    size = damaged.stat().st_size
+    places = [*random.integers(size // 20, size * 9 // 10, 3), *[table - 50_000] * (seed == 2)]
+    with damaged.open("rb+") as file:
+        for place, length in zip(places, [1, 30_000, size // 15, 51_000], strict=False):
+            file.seek(place)
+            file.write(b"\x5a" * length)
+    monkeypatch.setattr("hil.processing.chain._CPIS_BYTES", int(memory))
+    ours = reprocess_to_file(damaged, tmp_path / "ours.h5", on(threads))
+    monkeypatch.setattr("recordings.captures.direct._functions", lambda: None)
+    theirs = reprocess_to_file(damaged, tmp_path / "theirs.h5", on(1))
+    assert ours | {"files": []} == theirs | {"files": []}
+    assert any("damaged or cut off" in text for text in ours["warnings"])
+    assert_same_products(tmp_path / "ours.h5", tmp_path / "theirs.h5")
 
 
 def test_an_interruption_leaves_nothing_at_work_and_the_rest_is_done_later(capture, tmp_path, either_workers):

@@ -1,4 +1,7 @@
-"""A live run cannot wait for a loop to be compiled when its first rain or interference comes."""
+"""A live run cannot wait for a loop to be compiled when its first rain or interference comes.
+
+Nor should each fork of `reprocess` compile one.
+"""
 
 from tests.support import printed_by, simulate
 
@@ -6,6 +9,7 @@ _SCRIPT = """
 import gc, sys
 from pathlib import Path
 from numba.core.registry import CPUDispatcher
+from dsp.unread import warm_up_reading
 from hil.config.load import Overlay
 from hil.reprocessing.parts import Job
 from hil.reprocessing.replaying import run_dwells
@@ -18,6 +22,7 @@ def compiled():
 (run,) = find_runs([Path(sys.argv[1])], Overlay())
 chains = Job.of([run], Path("unused.h5")).chains(0)
 chains.current().warm_up()
+warm_up_reading()
 before = compiled()
 dwells = list(run_dwells(run, chains, range(4), set()))
 assert before and sum(dwell.blanked_pulses for dwell in dwells) and len(dwells[0].detections)
