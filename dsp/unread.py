@@ -10,7 +10,7 @@ from dsp.arrays import Array, Integers
 from dsp.kernels.reading import Source, read_rows
 from dsp.pulses import IndexedPulses, PulseBlock, components
 
-_BATCH_BYTES, _FEWEST_PULSES = 1 << 20, 8  # the loop of compression takes eight pulses together
+_BATCH_BYTES, _FEWEST_PULSES = 1 << 20, 16  # twice as many as are compressed together
 
 
 class NotIntactError(Exception):

@@ -14,7 +14,6 @@ from hil.processing.header import products_header
 from hil.processing.layout import Layout
 from hil.reprocessing.replaying import LastCapture, run_dwells
 from hil.reprocessing.runs import Run, find_runs
-from recordings.captures.reader import Capture
 from recordings.events import Event
 from recordings.products.format import Dwell
 
@@ -65,11 +64,7 @@ class CapturePart(Part):
         self._damage: set[tuple[int, str]] = set()
         self._captures = LastCapture()
         self.closed = run.files[-1].closed
-        found = []
-        for file in run.files:
-            with Capture(file.path) as capture:
-                found.append(np.minimum(capture.stretches, file.stop_pulse))
-        pulses = np.concatenate(found)
+        pulses = np.concatenate([np.minimum(file.stretches, file.stop_pulse) for file in run.files])
         pulses = pulses[np.argsort(pulses[:, 0])]
         slots = np.column_stack([pulses[:, 0] // length, -(-pulses[:, 1] // length)])
         if growing and not self.closed:

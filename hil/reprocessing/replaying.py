@@ -12,11 +12,12 @@ from hil.processing.chain import Chains
 from hil.processing.pipeline import Item, Pipeline
 from hil.reprocessing.runs import Run
 from recordings.captures.direct import DirectCapture
+from recordings.captures.index import PulseIndex
 from recordings.captures.reader import Damage
 from recordings.events import Event
 from recordings.products.format import Dwell
 
-Opener = Callable[[Path], AbstractContextManager[DirectCapture]]
+Opener = Callable[[Path, PulseIndex], AbstractContextManager[DirectCapture]]
 
 
 class LastCapture:
@@ -26,11 +27,11 @@ class LastCapture:
         self._capture: DirectCapture | None = None
         self._listed_damage: list[Damage] = []
 
-    def opened(self, path: Path) -> AbstractContextManager[DirectCapture]:
+    def opened(self, path: Path, index: PulseIndex) -> AbstractContextManager[DirectCapture]:
         """Return the capture as an `Opener` does, but leave it open."""
         if self._capture is None or self._capture.path != path:
             self.close()
-            self._capture = DirectCapture(path)
+            self._capture = DirectCapture(path, index)
             self._listed_damage = list(self._capture.damage)
         return nullcontext(self._capture)
 
@@ -109,7 +110,7 @@ def _stream(
         low, high = max(first, file.first_pulse), min(stop, file.stop_pulse)
         if low >= high:
             continue
-        with opened(file.path) as capture:
+        with opened(file.path, file.index) as capture:
             blocks = capture.unread_blocks if unread else capture.blocks
             for block in blocks(low, high, multiple=cpi):
                 if stopped():

@@ -18,6 +18,7 @@ import xxhash
 from dsp.kernels.reading import Source
 from dsp.pulses import components
 from dsp.unread import NotIntactError, Pulses, UnreadPulses
+from recordings.captures.index import PulseIndex, Stamp
 from recordings.captures.reader import Capture
 from recordings.hdf5 import READ_ERRORS
 from recordings.paths import AnyPath
@@ -51,10 +52,15 @@ class _Descriptor:
 class DirectCapture(Capture):
     """A `Capture` for callers that need the compiled loops anyway, which take half a second to load."""
 
-    def __init__(self, path: AnyPath) -> None:
+    def __init__(self, path: AnyPath, known: PulseIndex | None = None) -> None:
+        """Open a capture. An index that is `known` already serves if the file has not changed since."""
+        self._known = known
         super().__init__(path)
         self._descriptor = _Descriptor(self.path)
         self._like = components(np.zeros((1, *self._iq.shape[1:]), self._iq.dtype))[:0]
+
+    def _indexed(self, stamp: Stamp) -> PulseIndex:
+        return self._known if self._known and self._known.stamp == stamp else super()._indexed(stamp)
 
     def close(self) -> None:
         """Release the file, but for any unread pulses that are still in use."""
@@ -72,7 +78,7 @@ class DirectCapture(Capture):
             yield from self.blocks(first, stop, multiple=multiple)
             return
         for span in self._spans(first, stop, multiple):
-            start_row, stop_row = self._rows(*span)
+            start_row, stop_row = self.index.rows(*span)
             pulse, _, checks, listed = self._tables.read_ahead(start_row, stop_row)
             if not listed.all():
                 raise NotIntactError

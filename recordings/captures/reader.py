@@ -1,7 +1,6 @@
 """Reading a capture: whole, still growing, never closed, cut short or damaged."""
 
 import tomllib
-from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -22,6 +21,7 @@ from recordings.captures.format import (
     CaptureHeader,
     sample_checks,
 )
+from recordings.captures.index import PulseIndex, Stamp, stamp_of
 from recordings.captures.kept_files import read_kept_files
 from recordings.captures.tables import Tables
 from recordings.captures.writer import whole_capture
@@ -30,8 +30,8 @@ from recordings.formats import CAPTURE, text_attribute
 from recordings.hdf5 import READ_ERRORS, OpenFile, damaged_header, open_hdf5, readable_rows, stated_format
 from recordings.output import claim_output
 from recordings.paths import AnyPath, as_path
+from recordings.text import require_file
 
-_SCAN_ROWS = 1 << 18
 _BLOCK_BYTES = 8_000_000
 
 
@@ -81,12 +81,17 @@ class Capture(OpenFile):
     def __init__(self, path: AnyPath) -> None:
         self.path = as_path(path)
         self._absolute_path = self.path.absolute()
-        self.damage: list[Damage] = []
+        require_file(self.path)
+        stamp = stamp_of(self.path)
         self._open(unfinished=False)
         if not self.closed:
             self.close()
             self._open(unfinished=True)
-        self._index()
+        self.index = index = self._indexed(stamp)
+        first = self.header.first_pulse
+        self.damage = [Damage(*stretch) for stretch in index.unlisted(first).tolist()]
+        ends = [event.pulse for event in self.events if event.kind == "end"]
+        self.stop_pulse = max([int(self.stretches[:, 1].max(initial=first)), *ends])
 
     def _open(self, *, unfinished: bool) -> None:
         self._file = file = open_hdf5(self.path, unfinished=unfinished)
@@ -104,25 +109,8 @@ class Capture(OpenFile):
             raise error if isinstance(error, InputError) else damaged_header(self.path, error) from None
         self.closed = any(event.kind == "end" for event in self.events)
 
-    def _index(self) -> None:
-        """Find the runs of consecutive pulses, which is all that is kept in memory."""
-        rows, runs = self._tables.rows, [np.zeros((0, 3), np.int64)]
-        for low in range(0, rows, _SCAN_ROWS):
-            pulse, _, _, listed = self._tables.read(low, min(low + _SCAN_ROWS, rows))
-            row = np.flatnonzero(listed)
-            pulse = pulse[row]
-            starts = np.flatnonzero((np.diff(row, prepend=-2) != 1) | (np.diff(pulse, prepend=-2) != 1))
-            runs.append(np.column_stack([low + row[starts], pulse[starts], np.diff(starts, append=len(row))]))
-        self._run_row, self._run_pulse, self._run_length = np.concatenate(runs).T
-        self._run_stop = self._run_pulse + self._run_length
-        # Rows between the runs have lost their indices. Their pulses lay somewhere between the neighbours.
-        row_after = np.append(0, self._run_row + self._run_length)
-        pulse_after = np.append(self.header.first_pulse, self._run_stop)
-        next_pulse = np.append(self._run_pulse, pulse_after[-1] + rows - row_after[-1])
-        for k in np.flatnonzero(np.append(self._run_row, rows) > row_after):
-            self.damage.append(Damage(int(pulse_after[k]), int(next_pulse[k])))
-        ends = [event.pulse for event in self.events if event.kind == "end"]
-        self.stop_pulse = max([int(next_pulse[-1]), *ends])
+    def _indexed(self, stamp: Stamp) -> PulseIndex:
+        return PulseIndex.of(self._tables, stamp)
 
     @property
     def acquisition(self) -> Acquisition:
@@ -132,7 +120,7 @@ class Capture(OpenFile):
     @property
     def pulses(self) -> int:
         """Return the number of pulses listed. Only reading them shows whether all are intact."""
-        return int(self._run_length.sum())
+        return int(self.index.lengths.sum())
 
     @property
     def paused_pulses(self) -> int:
@@ -150,14 +138,15 @@ class Capture(OpenFile):
 
         Damaged stretches are among them, and gaps are not.
         """
-        listed = np.column_stack([self._run_pulse, self._run_stop])
+        listed = np.column_stack([self.index.first, self.index.stop])
         damaged = np.array([(each.first, each.stop) for each in self.damage], np.int64).reshape(-1, 2)
         return np.concatenate([listed, damaged])
 
     def pulse_indices(self) -> Integers:
         """Return the index of every pulse that is listed, (pulse,)."""
-        before = np.cumsum(self._run_length) - self._run_length
-        return np.asarray(np.repeat(self._run_pulse - before, self._run_length) + np.arange(self.pulses))
+        lengths = self.index.lengths
+        before = np.cumsum(lengths) - lengths
+        return np.asarray(np.repeat(self.index.first - before, lengths) + np.arange(self.pulses))
 
     def read(self, first: int, stop: int) -> PulseBlock:
         """Read the intact pulses whose indices are from `first` up to `stop`.
@@ -173,7 +162,7 @@ class Capture(OpenFile):
             The raw samples `iq`, (pulse, channel, sample) with a last axis of I and Q for integers, and
             each pulse's `pulse_index` and `clock_index`. Lost and damaged pulses are left out.
         """
-        start_row, stop_row = self._rows(first, stop)
+        start_row, stop_row = self.index.rows(first, stop)
         pulse, clock, checks, listed = self._tables.read_ahead(start_row, stop_row)
         iq = readable_rows(self._iq, start_row, stop_row)
         intact = listed & (checks == sample_checks(iq, pulse * listed))
@@ -182,16 +171,6 @@ class Capture(OpenFile):
             return block
         self._note_damage(pulse[listed], intact[listed])
         return block[intact]
-
-    def _rows(self, first: int, stop: int) -> tuple[int, int]:
-        """Return the first and the stop row of the pulses with these indices."""
-        low, last = bisect_right(self._run_stop, first), bisect_left(self._run_pulse, stop) - 1
-        if low > last or first >= stop:
-            return 0, 0
-        return (
-            int(self._run_row[low] + max(first - self._run_pulse[low], 0)),
-            int(self._run_row[last] + min(stop - self._run_pulse[last], self._run_length[last])),
-        )
 
     def blocks(self, first: int = 0, stop: int | None = None, *, multiple: int = 1) -> Iterator[PulseBlock]:
         """Read the intact pulses a few megabytes at a time.
@@ -214,15 +193,9 @@ class Capture(OpenFile):
             del block  # before the next is read
 
     def _spans(self, first: int, stop: int, multiple: int) -> Iterator[tuple[int, int]]:
-        """Yield the first and the stop index of each block. Each starts with a pulse that is listed."""
+        """Return the first and the stop index of each block. Each starts with a pulse that is listed."""
         size = max(1, _BLOCK_BYTES // (self.acquisition.pulse_bytes * multiple)) * multiple
-        while (run := bisect_right(self._run_stop, first)) < len(self._run_stop):
-            first = max(first, int(self._run_pulse[run]))
-            if first >= stop:
-                return
-            end = min((first // size + 1) * size, stop)
-            yield first, end
-            first = end
+        return self.index.spans(first, stop, size)
 
     def _note_damage(self, pulse: Integers, intact: Array) -> None:
         edges = np.flatnonzero(np.diff(~intact, prepend=False, append=False))

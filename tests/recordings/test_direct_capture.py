@@ -81,6 +81,14 @@ def test_unread_pulses_keep_their_file_open_for_just_as_long_as_they_last(tmp_pa
     assert descriptor.resolve() != path.resolve()
 
 
+def test_a_known_index_serves_only_while_the_file_is_the_same(tmp_path):
+    path = write(tmp_path / "a.h5", INDEX)
+    with Capture(path) as capture, DirectCapture(path, capture.index) as direct:
+        assert direct.index is capture.index
+    with DirectCapture(write(path, INDEX[:100]), capture.index) as direct:
+        np.testing.assert_array_equal(direct.pulse_indices(), INDEX[:100])
+
+
 def test_a_system_without_the_functions_reads_the_same(tmp_path, monkeypatch):
     monkeypatch.setattr("recordings.captures.direct._functions", lambda: None)
     assert_read_alike(write(tmp_path / "a.h5", INDEX))
