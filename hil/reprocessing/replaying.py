@@ -75,11 +75,19 @@ def run_dwells(
 
     first = indices.start
     with suppress(NotIntactError):
-        for dwell in played(first, unread=True):
+        for dwell in played(first, unread=not _cuts_a_dwell(run, indices, length)):
             first = dwell.dwell_index + 1
             yield dwell
         return
     yield from played(first, unread=False)  # which leaves out the damaged pulses, and says so
+
+
+def _cuts_a_dwell(run: Run, indices: range, length: int) -> bool:
+    """Return whether a new calibration ends one of these dwells, whose other pulses nothing would check."""
+    return any(
+        event.kind == "calibration" and event.pulse % length and event.pulse // length in indices
+        for event in run.events[1:]
+    )
 
 
 def _wind(run: Run, chains: Chains, first: int) -> list[Event]:
@@ -103,7 +111,11 @@ def _stream(
     *,
     unread: bool,
 ) -> Iterator[Item]:
-    """Yield the run's pulses with its events between them. They are left `unread` where they can be."""
+    """Yield the run's pulses with its events between them.
+
+    They are left `unread` up to the first file that must be read. After that, playing a dwell again could
+    start within damage that is known by then, and report its end a second time.
+    """
     first, stop = pulses.start, pulses.stop
     changes = [event for event in events if event.kind in ("calibration", "settings") and event.pulse < stop]
     for file in run.files:
@@ -111,6 +123,7 @@ def _stream(
         if low >= high:
             continue
         with opened(file.path, file.index) as capture:
+            unread = unread and capture.may_leave_unread(low, high)
             blocks = capture.unread_blocks if unread else capture.blocks
             for block in blocks(low, high, multiple=cpi):
                 if stopped():

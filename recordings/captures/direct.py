@@ -68,13 +68,17 @@ class DirectCapture(Capture):
         for name in ("_source", "_descriptor"):
             self.__dict__.pop(name, None)
 
+    def may_leave_unread(self, first: int, stop: int) -> bool:
+        """Return whether these pulses can be read past h5py, and no known damage touches them."""
+        return bool(self._source) and not any(d.first <= stop and first <= d.stop for d in self.damage)
+
     def unread_blocks(self, first: int, stop: int, *, multiple: int) -> Iterator[Pulses]:
-        """Yield what `blocks` does, with the samples left in the file if no damage is known among them.
+        """Yield what `blocks` does, with the samples left in the file if `may_leave_unread` says so.
 
         These pulses, and whatever reads them, may raise `NotIntactError`. `blocks` then finds the damage.
         """
         source = self._source
-        if not source or any(known.first <= stop and first <= known.stop for known in self.damage):
+        if not source or not self.may_leave_unread(first, stop):
             yield from self.blocks(first, stop, multiple=multiple)
             return
         for span in self._spans(first, stop, multiple):
