@@ -8,7 +8,7 @@ from pathlib import Path
 from dsp.arrays import Integers
 from recordings.captures.format import CaptureHeader
 from recordings.captures.index import PulseIndex
-from recordings.captures.reader import Capture
+from recordings.captures.reader import Capture, index_of
 from recordings.events import Event
 from recordings.window import Window
 
@@ -42,7 +42,10 @@ def capture_runs(paths: Sequence[Path]) -> list[list[CaptureFile]]:
     found: dict[object, list[CaptureFile]] = {}
     for resolved, path in {path.resolve(): path for path in paths}.items():
         with Capture(path) as own:
-            header, facts = own.header, (own.stretches, own.pulses, own.closed, own.damaged_events, own.index)
+            header, facts = (
+                own.header,
+                (own.stretches, own.pulses, own.closed, own.damaged_events, index_of(own)),
+            )
             file = CaptureFile(
                 resolved, header, header.first_pulse, own.stop_pulse, tuple(own.events), *facts
             )

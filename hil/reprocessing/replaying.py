@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from dsp.unread import NotIntactError
+from dsp.unread import NotIntactError, Pulses
 from hil.processing.chain import Chains
 from hil.processing.pipeline import Item, Pipeline
 from hil.reprocessing.runs import Run
@@ -123,9 +123,11 @@ def _stream(
         if low >= high:
             continue
         with opened(file.path, file.index) as capture:
-            unread = unread and capture.may_leave_unread(low, high)
-            blocks = capture.unread_blocks if unread else capture.blocks
-            for block in blocks(low, high, multiple=cpi):
+            blocks: Iterator[Pulses] | None = None
+            if unread:
+                blocks = capture.unread_blocks(low, high, multiple=cpi)
+                unread = blocks is not None
+            for block in blocks or capture.blocks(low, high, multiple=cpi):
                 if stopped():
                     raise CancelledError
                 reached = int(block.pulse_index[-1])

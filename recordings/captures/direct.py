@@ -7,7 +7,7 @@ any file if this system lacks a function that is needed.
 import ctypes
 import os
 import weakref
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from functools import cache, cached_property
 from pathlib import Path
@@ -17,7 +17,7 @@ import xxhash
 
 from dsp.kernels.reading import Source
 from dsp.pulses import components
-from dsp.unread import NotIntactError, Pulses, UnreadPulses
+from dsp.unread import NotIntactError, UnreadPulses
 from recordings.captures.index import PulseIndex, Stamp
 from recordings.captures.reader import Capture
 from recordings.hdf5 import READ_ERRORS
@@ -68,21 +68,18 @@ class DirectCapture(Capture):
         for name in ("_source", "_descriptor"):
             self.__dict__.pop(name, None)
 
-    def may_leave_unread(self, first: int, stop: int) -> bool:
-        """Return whether these pulses can be read past h5py, and no known damage touches them."""
-        return bool(self._source) and not any(d.first <= stop and first <= d.stop for d in self.damage)
+    def unread_blocks(self, first: int, stop: int, *, multiple: int) -> Iterator[UnreadPulses] | None:
+        """Return what `blocks` does, with the samples left in the file; None if they need h5py.
 
-    def unread_blocks(self, first: int, stop: int, *, multiple: int) -> Iterator[Pulses]:
-        """Yield what `blocks` does, with the samples left in the file if `may_leave_unread` says so.
-
-        These pulses, and whatever reads them, may raise `NotIntactError`. `blocks` then finds the damage.
+        Known damage does. The pulses, and whatever reads them, raise `NotIntactError` at any other.
         """
-        source = self._source
-        if not source or not self.may_leave_unread(first, stop):
-            yield from self.blocks(first, stop, multiple=multiple)
-            return
-        for span in self._spans(first, stop, multiple):
-            start_row, stop_row = self.index.rows(*span)
+        if not self._source or any(known.first <= stop and first <= known.stop for known in self.damage):
+            return None
+        return self._unread(self._source, self._spans(first, stop, multiple))
+
+    def _unread(self, source: Source, spans: Iterable[tuple[int, int]]) -> Iterator[UnreadPulses]:
+        for span in spans:
+            start_row, stop_row = self._index.rows(*span)
             pulse, _, checks, listed = self._tables.read_ahead(start_row, stop_row)
             if not listed.all():
                 raise NotIntactError

@@ -87,7 +87,7 @@ class Capture(OpenFile):
         if not self.closed:
             self.close()
             self._open(unfinished=True)
-        self.index = index = self._indexed(stamp)
+        self._index = index = self._indexed(stamp)
         first = self.header.first_pulse
         self.damage = [Damage(*stretch) for stretch in index.unlisted(first).tolist()]
         ends = [event.pulse for event in self.events if event.kind == "end"]
@@ -120,7 +120,7 @@ class Capture(OpenFile):
     @property
     def pulses(self) -> int:
         """Return the number of pulses listed. Only reading them shows whether all are intact."""
-        return int(self.index.lengths.sum())
+        return int(self._index.lengths.sum())
 
     @property
     def paused_pulses(self) -> int:
@@ -138,15 +138,15 @@ class Capture(OpenFile):
 
         Damaged stretches are among them, and gaps are not.
         """
-        listed = np.column_stack([self.index.first, self.index.stop])
+        listed = np.column_stack([self._index.first, self._index.stop])
         damaged = np.array([(each.first, each.stop) for each in self.damage], np.int64).reshape(-1, 2)
         return np.concatenate([listed, damaged])
 
     def pulse_indices(self) -> Integers:
         """Return the index of every pulse that is listed, (pulse,)."""
-        lengths = self.index.lengths
+        lengths = self._index.lengths
         before = np.cumsum(lengths) - lengths
-        return np.asarray(np.repeat(self.index.first - before, lengths) + np.arange(self.pulses))
+        return np.asarray(np.repeat(self._index.first - before, lengths) + np.arange(self.pulses))
 
     def read(self, first: int, stop: int) -> PulseBlock:
         """Read the intact pulses whose indices are from `first` up to `stop`.
@@ -162,7 +162,7 @@ class Capture(OpenFile):
             The raw samples `iq`, (pulse, channel, sample) with a last axis of I and Q for integers, and
             each pulse's `pulse_index` and `clock_index`. Lost and damaged pulses are left out.
         """
-        start_row, stop_row = self.index.rows(first, stop)
+        start_row, stop_row = self._index.rows(first, stop)
         pulse, clock, checks, listed = self._tables.read_ahead(start_row, stop_row)
         iq = readable_rows(self._iq, start_row, stop_row)
         intact = listed & (checks == sample_checks(iq, pulse * listed))
@@ -195,7 +195,7 @@ class Capture(OpenFile):
     def _spans(self, first: int, stop: int, multiple: int) -> Iterator[tuple[int, int]]:
         """Return the first and the stop index of each block. Each starts with a pulse that is listed."""
         size = max(1, _BLOCK_BYTES // (self.acquisition.pulse_bytes * multiple)) * multiple
-        return self.index.spans(first, stop, size)
+        return self._index.spans(first, stop, size)
 
     def _note_damage(self, pulse: Integers, intact: Array) -> None:
         edges = np.flatnonzero(np.diff(~intact, prepend=False, append=False))
@@ -230,6 +230,11 @@ class Capture(OpenFile):
                 progress(writer.pulses, self.pulses)
             writer.close(self.stop_pulse)
         return writer.pulses
+
+
+def index_of(capture: Capture) -> PulseIndex:
+    """Return where a capture's pulses lie, which is no part of its public interface."""
+    return capture._index
 
 
 def stated_part(path: Path, kind: Format = CAPTURE) -> tuple[str, int] | None:

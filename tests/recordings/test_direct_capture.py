@@ -8,9 +8,10 @@ import numpy as np
 import pytest
 
 from dsp.pulses import components
-from dsp.unread import NotIntactError, UnreadPulses, raw_batches
+from dsp.unread import NotIntactError, raw_batches
 from recordings import Capture
 from recordings.captures.direct import DirectCapture
+from recordings.captures.reader import index_of
 from tests.recordings.test_capture import write
 
 INDEX = np.delete(np.arange(700), [5, *range(300, 340)])
@@ -66,7 +67,7 @@ def test_damage_is_found_even_just_after_the_same_pulses_were_read_whole(tmp_pat
             samples(pieces)
         direct.read(0, 700)
         assert direct.damage
-        assert not any(isinstance(piece, UnreadPulses) for piece in direct.unread_blocks(0, 700, multiple=1))
+        assert direct.unread_blocks(0, 700, multiple=1) is None
 
 
 @on_linux
@@ -83,15 +84,16 @@ def test_unread_pulses_keep_their_file_open_for_just_as_long_as_they_last(tmp_pa
 
 def test_a_known_index_serves_only_while_the_file_is_the_same(tmp_path):
     path = write(tmp_path / "a.h5", INDEX)
-    with Capture(path) as capture, DirectCapture(path, capture.index) as direct:
-        assert direct.index is capture.index
-    with DirectCapture(write(path, INDEX[:100]), capture.index) as direct:
+    with Capture(path) as capture, DirectCapture(path, index_of(capture)) as direct:
+        assert index_of(direct) is index_of(capture)
+    with DirectCapture(write(path, INDEX[:100]), index_of(capture)) as direct:
         np.testing.assert_array_equal(direct.pulse_indices(), INDEX[:100])
 
 
-def test_a_system_without_the_functions_reads_the_same(tmp_path, monkeypatch):
+def test_a_system_without_the_functions_leaves_it_to_h5py(tmp_path, monkeypatch):
     monkeypatch.setattr("recordings.captures.direct._functions", lambda: None)
-    assert_read_alike(write(tmp_path / "a.h5", INDEX))
+    with DirectCapture(write(tmp_path / "a.h5", INDEX)) as direct:
+        assert direct.unread_blocks(0, 700, multiple=1) is None
 
 
 def test_changing_a_block_does_not_change_the_next_read(tmp_path):
