@@ -2,12 +2,14 @@
 
 import _thread
 import signal
+import sys
 import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 _CLEANUP_S = 5.0
+_AGAIN_S = 0.01
 
 
 def _stopping_signals() -> list[signal.Signals]:
@@ -56,7 +58,7 @@ def command_signals(*, ends_process: bool) -> Iterator[None]:
     Python shuts down it resets its own handlers to the default, which is to die by the signal.
     """
     before = {number: signal.getsignal(number) for number in _stopping_signals()}
-    deaf_until = 0.0
+    deaf_until, usual_hook = 0.0, sys.unraisablehook
 
     def interrupt(*_: object) -> None:
         nonlocal deaf_until
@@ -64,12 +66,27 @@ def command_signals(*, ends_process: bool) -> Iterator[None]:
             deaf_until = time.monotonic() + _CLEANUP_S
             raise KeyboardInterrupt
 
+    def again() -> None:
+        nonlocal deaf_until
+        time.sleep(_AGAIN_S)
+        if deaf_until < float("inf"):
+            deaf_until = 0.0
+            _thread.interrupt_main()
+
+    def dropped(what: "sys.UnraisableHookArgs") -> None:
+        """Repeat a Ctrl-C that fell into a finaliser, such as h5py's, where Python drops any exception."""
+        if what.exc_type is KeyboardInterrupt:
+            _thread.start_new_thread(again, ())
+        else:
+            usual_hook(what)
+
     if before.get(signal.SIGINT) is signal.default_int_handler:
         signal.signal(signal.SIGINT, interrupt)
+        sys.unraisablehook = dropped
     try:
         yield
     finally:
-        deaf_until = float("inf")
+        deaf_until, sys.unraisablehook = float("inf"), usual_hook
         for number, handler in before.items():
             if handler is not None:  # None is a handler that Python did not install
                 signal.signal(number, signal.SIG_IGN if ends_process else handler)
