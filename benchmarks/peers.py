@@ -13,6 +13,7 @@ from benchmarks.plain_numpy import plain_job
 from benchmarks.work import (
     CHIRP,
     DWELL,
+    RATE_HZ,
     SAMPLES,
     into_page_cache,
     median_text,
@@ -32,10 +33,11 @@ from fixedbeam import open_products
 from hil.processing.calibration import uncalibrated
 from hil.processing.chain import Chain
 from hil.processing.layout import Layout
+from recordings.window import Window
 
 _ROUNDS = 11
 # Channels times dwells, so that every turn takes some seconds and meets the machine's moods alike.
-_PEER_WORK, _PLAIN_WORK, _OUR_WORK = 48, 16, 192
+_PEER_WORK, _PLAIN_WORK, _OUR_WORK = 48, 16, 384
 _KINDS = ("optimal", "doppler")
 _SYSTEM_PYTHON = "/usr/bin/python3"
 
@@ -70,7 +72,7 @@ def _bare_scaling(plan: CpiPlan, iq: Array) -> Callable[[], float]:
     columns = [aligned_floats(shape) for _ in range(2)]
 
     def work(some: slice) -> None:
-        for own in columns[some] * (_OUR_WORK // 2 // raw.shape[1]):
+        for own in columns[some] * (_OUR_WORK // 4 // raw.shape[1]):
             plan.compressor.compress(raw, rows, own)
 
     return lambda: seconds(lambda: in_shares(work, 2, 1)) / seconds(lambda: in_shares(work, 2, 2))
@@ -114,6 +116,11 @@ def _race(folder: Path, channels: int) -> None:
             / _OUR_WORK
         )
 
+    def short_scaling(kind: str) -> float:
+        half = Window.parse(None, str(_OUR_WORK // 2 // channels * DWELL * SAMPLES / RATE_HZ))
+        timed = partial(reprocess_seconds, capture, folder / "half.h5", half, detector={"kind": kind})
+        return timed(processing={"threads": 1}) / timed(processing={"threads": 2})
+
     flowgraph = _gnuradio(folder, iq, taps) if channels == 2 else None
     contenders = {"scipy `fftconvolve` + `einsum`": script}
     contenders |= {"GNU Radio flowgraph, all cores": flowgraph} if flowgraph else {}
@@ -122,7 +129,11 @@ def _race(folder: Path, channels: int) -> None:
         contenders[f"`reprocess`, `{kind}`, one core"] = partial(reprocess, kind, 1)
         contenders[f"`reprocess`, `{kind}`, two cores"] = partial(reprocess, kind, 2)
     reprocess(_KINDS[0], 2)  # compiles the loops
-    turns = [*contenders.values(), _bare_scaling(plan, iq)]
+    scalings: dict[str, Callable[[], float]] = {
+        f"Half the job, `{kind}`": partial(short_scaling, kind) for kind in _KINDS
+    }
+    scalings["The compression loop alone"] = _bare_scaling(plan, iq)
+    turns = [*contenders.values(), *scalings.values()]
     rounds = np.array([[timed() for timed in turns] for _ in range(_ROUNDS)])
 
     if flowgraph:
@@ -133,7 +144,9 @@ def _race(folder: Path, channels: int) -> None:
         _require_same("numpy", theirs["0/power_db"][:], products["power_db"][0].values)
     print(f"{channels} channels, looks: {len(steering)}\n")
     _print_table(list(contenders), rounds, peers=2 if flowgraph else 1)
-    print(f"The compression loop alone, two cores against one: {median_text(rounds[:, -1])}\n", flush=True)
+    for name, ratios in zip(scalings, rounds.T[len(contenders) :], strict=True):
+        print(f"{name}, two cores against one: {median_text(ratios)}")
+    print(flush=True)
 
 
 def _print_table(names: list[str], rounds: Array, peers: int) -> None:

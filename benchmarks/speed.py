@@ -1,6 +1,7 @@
 """Speed and memory: python -m benchmarks.speed [peers] [cores] [scaling] [live] [starting]
 
-It takes some minutes, wants an idle machine, and writes up to 30 GB to a temporary folder.
+It takes half an hour, wants an idle machine with 8 GB of free memory, and writes up to 30 GB to a
+temporary folder.
 """
 
 import argparse

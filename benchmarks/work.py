@@ -14,6 +14,7 @@ from hil.config.root import Config
 from hil.reprocessing import reprocess_to_file
 from recordings.captures.format import CaptureHeader
 from recordings.captures.writer import whole_capture
+from recordings.window import Window
 
 SAMPLES, CHIRP, DWELL, RATE_HZ = 4096, 500, 1024, 12.5e6
 _SHIFT_SAMPLES = 11  # more than the compressed noise is correlated over
@@ -68,10 +69,12 @@ def seconds(work: Callable[[], object]) -> float:
     return time.perf_counter() - started
 
 
-def reprocess_seconds(capture: Path, out: Path, **sections: dict[str, Any]) -> float:
+def reprocess_seconds(
+    capture: Path, out: Path, window: Window | None = None, **sections: dict[str, Any]
+) -> float:
     """Return the seconds that `reprocess` takes from the page cache, with these settings changed."""
     into_page_cache(capture)
-    return seconds(lambda: reprocess_to_file([capture], out, Overlay(table=sections)))
+    return seconds(lambda: reprocess_to_file([capture], out, Overlay(table=sections), window=window))
 
 
 def median_text(values: Array) -> str:
