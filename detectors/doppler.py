@@ -16,7 +16,7 @@ from dsp.arrays import Array, Floats, Integers
 from dsp.kernels.jit import inner, kernel
 from dsp.kernels.simd import (
     LANES,
-    ROW,
+    STRIP,
     broadcast,
     if_greater,
     load,
@@ -153,8 +153,8 @@ def _best_windows(
             over, n = over + (load(power, at) - load(lines, at)), n + load(lines, at)
             store(excess, (k + 1) * LANES, over)
             store(count, (k + 1) * LANES, n)
-            prefetch(power, at + 2 * ROW)
-            prefetch(lines, at + 2 * ROW)
+            prefetch(power, at + 2 * STRIP)
+            prefetch(lines, at + 2 * STRIP)
         window = 0
         for kind in range(len(widths)):  # the excess over its standard deviation picks the best of each width
             top, which, pulses = none, broadcast(0), broadcast(1)

@@ -1,4 +1,4 @@
-"""Echoes as the compiled loops take them: in columns of eight range bins, (column, stream, row, 16)."""
+"""Echoes as the compiled loops take them: in columns of `LANES` range bins, (column, stream, row, `ROW`)."""
 
 import numpy as np
 

@@ -17,14 +17,14 @@ from dsp.fft import fast_length
 from dsp.kernels.blanking import Meter
 from dsp.kernels.column_fft import Steps, steps_of
 from dsp.kernels.compression import Filters, compress
-from dsp.kernels.simd import HALF, LANES, ROW, aligned_floats, padded
+from dsp.kernels.simd import GROUP, GROUPS, LANES, ROW, STRIP, aligned_floats, padded
 from dsp.pulses import Acquisition, components, zero_level
 from dsp.sharing import Spares
 
-_SHORTEST = 64 * HALF  # from here on, every fast length is a multiple of 16 rows
+_SHORTEST = 64 * GROUP  # from here on, every fast length is a multiple of 16 rows
 _SEGMENT_SAMPLES = 4096
 _GUARD_SAMPLES = 16  # for the ringing of a filter that is shifted by part of a sample
-_TOGETHER_BYTES, _MOST_PAIRS = 200_000, 4  # of compressed pulses, which go to their columns together
+_TOGETHER_BYTES, _MOST_PULSES = 200_000, 8  # of compressed pulses, which go to their columns together
 _BATCH_SAMPLES = 131_072
 
 
@@ -75,9 +75,9 @@ class MatchedFilter:
         origin, hop = low, padded(width)
         overlap = high - low - (width - 1) * bins.stride + 2 * _GUARD_SAMPLES
         segment = max(_SEGMENT_SAMPLES, 1 << (6 * (overlap + 2 * lags.margin * bins.stride)).bit_length())
-        hop_rows = (segment - overlap) // (bins.stride * LANES)
-        if length > 1.5 * segment and hop_rows:
-            origin, hop, length = low - _GUARD_SAMPLES, hop_rows * LANES, segment
+        hop_strips = (segment - overlap) // (bins.stride * STRIP)
+        if length > 1.5 * segment and hop_strips:
+            origin, hop, length = low - _GUARD_SAMPLES, hop_strips * STRIP, segment
 
         advance = np.exp(2j * np.pi * np.fft.fftfreq(length) * (starts - origin)[:, None])
         scale = response.gain[lags.stream_channel, None] * length * acquisition.full_scale
@@ -94,12 +94,12 @@ class Compressor:
 
     def __init__(self, matched: MatchedFilter) -> None:
         self._matched, length = matched, matched.spectra.shape[1]
-        self._steps = steps_of(length // HALF)
+        self._steps = steps_of(length // GROUP)
         response = np.fft.ifft(matched.spectra.astype(complex), norm="forward")
-        taps = (np.arange(0, length, HALF)[:, None] + np.arange(LANES) - (HALF - 1)) % length
+        taps = (np.arange(0, length, GROUP)[:, None] + np.arange(STRIP // 2) - (GROUP - 1)) % length
         phases = np.fft.fft(response[:, taps], axis=1, norm="forward")[:, self._steps.order]
-        diagonals = aligned_floats((*phases.shape[:2], ROW))
-        diagonals[..., :LANES], diagonals[..., LANES:] = phases.real, phases.imag
+        diagonals = aligned_floats((*phases.shape[:2], STRIP))
+        diagonals[..., : STRIP // 2], diagonals[..., STRIP // 2 :] = phases.real, phases.imag
         starts = matched.origin + np.arange(0, matched.width, matched.hop) * matched.stride
         low, high = matched.samples.start, matched.samples.stop
         self._filters = Filters(
@@ -108,7 +108,7 @@ class Compressor:
         self._rooms = Spares(partial(_room, self._steps))
 
     def compress(self, raw: Array, rows: Integers, columns: Array, meter: Meter | None = None) -> None:
-        """Compress pulses' `components` into the `rows` of aligned `columns`, (column, stream, row, 16).
+        """Compress pulses' `components` into the `rows` of aligned `columns`, (column, stream, row, `ROW`).
 
         Bins beyond the filter's `width` mean nothing. A `meter` measures the pulses while they are in cache.
         """
@@ -130,6 +130,6 @@ class Compressor:
 
 def _room(steps: Steps) -> tuple[Array, Integers]:
     # The spare rows are the transform's, and keep the columns from evicting each other from the cache.
-    floats = ROW * (len(steps.place) + int(steps.radices.max()) + 1)
-    pairs = max(min(_TOGETHER_BYTES // (4 * floats), _MOST_PAIRS), 1)
-    return aligned_floats((pairs, floats)), np.empty((pairs, 2), np.int64)
+    floats = ROW * (len(steps.place) + max(int(steps.radices.max()), 4 * GROUPS) + 1)
+    count = max(min(_TOGETHER_BYTES // (4 * floats), _MOST_PULSES // GROUPS), 1)
+    return aligned_floats((count, floats)), np.empty((count, GROUPS), np.int64)

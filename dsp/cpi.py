@@ -37,7 +37,8 @@ class CpiIntegrator:
         self._plan, self._screen = plan, PulseScreen(plan.matched.samples, plan.full_scale)
         self._tiles = tiles = Tiles(len(plan.matched.spectra), plan.matched.width, plan.looks, plan.bands)
         self._survey = survey = Survey(plan, tiles)
-        self._numbers = np.append(survey.numbers, np.delete(np.arange(tiles.count), survey.numbers))
+        self._numbers, self._slots = np.arange(tiles.count), np.full(tiles.count, -1)
+        self._slots[survey.numbers] = np.arange(len(survey.numbers))
         weights = np.zeros((0, len(plan.matched.whole))) if plan.weights is None else plan.weights
         self._plain_weights = weights.astype(np.complex64)
         self._plain: Notch | None = None
@@ -62,7 +63,8 @@ class CpiIntegrator:
         weights = self._floor_weights(notch, sums)
 
         def add(some: slice) -> None:
-            tiles.add(self._numbers[some], notch, weights, unit, sums.of_tiles, self._survey.spectra[some])
+            numbers, slots = self._numbers[some], self._slots[some]
+            tiles.add(numbers, slots, notch, weights, unit, sums.of_tiles, self._survey.spectra)
 
         in_shares(add, tiles.count, threads)
         sums.share += notch.gains.share

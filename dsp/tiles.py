@@ -66,7 +66,7 @@ def _doppler_steps(lines: int) -> Steps:
 
 def tile_bins(looks: LookLags) -> int:
     """Return the number of range bins that are a tile's own."""
-    return STRIP_BINS + 3 * padded(2 * looks.margin, STRIP_BINS)
+    return STRIP_BINS + 3 * padded(2 * looks.margin)
 
 
 class Tiles:
@@ -77,7 +77,7 @@ class Tiles:
 
     def __init__(self, streams: int, width: int, looks: LookLags, bands: DopplerBands) -> None:
         self._looks, self._bands, self._width = looks, bands, width
-        self.own, reach = tile_bins(looks), padded(2 * looks.margin)
+        self.own, reach = tile_bins(looks), padded(2 * looks.margin, LANES)
         self.count, wide = -(-width // self.own), self.own + reach
         # Columns a power of two apart would evict each other from the cache.
         height = padded(bands.lines, TOGETHER) + 1
@@ -116,7 +116,7 @@ class Tiles:
 
     def transform(self, numbers: Integers, notch: Notch, spectra: Array) -> None:
         """Put these tiles' spectra into a `spectra_buffer`."""
-        self._sweep(numbers, notch, spectra, _NO_WEIGHTS, 1.0, _NO_SUMS, adding=False)
+        self._sweep(numbers, np.arange(len(numbers)), notch, spectra, _NO_WEIGHTS, 1.0, _NO_SUMS, adding=False)
         if self._by_fftw:
             import pyfftw
 
@@ -129,22 +129,23 @@ class Tiles:
     def add(
         self,
         numbers: Integers,
+        slots: Integers,
         notch: Notch,
         weights: Complexes,
         unit: float,
         sums: TileSums,
         spectra: Array,
     ) -> None:
-        """Add these tiles to the sums, transforming all but the first, whose `spectra` are given.
+        """Add these tiles to the sums. Their `slots` say where in `spectra` they are; −1 has one transformed.
 
         `unit` is as in `add_power_products`.
         """
-        known = len(spectra) if self._by_fftw else len(numbers)
-        self._sweep(numbers[:known], notch, spectra, weights, unit, sums, adding=True)
-        for one in numbers[known:, None]:
+        known = slots >= 0 if self._by_fftw else slice(None)
+        self._sweep(numbers[known], slots[known], notch, spectra, weights, unit, sums, adding=True)
+        for one in numbers[slots < 0, None] if self._by_fftw else ():
             spectra = self.spectra_buffer(1)
             self.transform(one, notch, spectra)
-            self._sweep(one, notch, spectra, weights, unit, sums, adding=True)
+            self._sweep(one, np.arange(1), notch, spectra, weights, unit, sums, adding=True)
 
     def lines(self, spectra: Array) -> Complexes:
         """Return the tiles' `spectra` as (tile, stream, line, bin) complex64."""
@@ -156,6 +157,7 @@ class Tiles:
     def _sweep(
         self,
         numbers: Integers,
+        slots: Integers,
         notch: Notch,
         spectra: Array,
         weights: Complexes,
@@ -168,7 +170,7 @@ class Tiles:
         if (rooms := self._rooms.get(terms)) is None:
             rooms = Spares(partial(_room, self._tile_shape, terms + 1, self._bands, self._looks))
             self._rooms = {terms: rooms}
-        what = (self.columns, numbers, self._shape, notch.filter, self._steps, self.removed)
+        what = (self.columns, numbers, slots, self._shape, notch.filter, self._steps, self.removed)
         with rooms.lent() as room:
             sweep_tiles(*what, spectra, weights, unit, sums, room, adding)
 
@@ -179,7 +181,7 @@ def _room(tile_shape: tuple[int, ...], terms: int, bands: DopplerBands, looks: L
         aligned_floats((terms, streams, 2, wide)),
         aligned_floats((terms, ROW)),
         np.empty(LANES, np.int64),
-        np.empty((TOGETHER, LANES), np.float32),
+        aligned_floats((2 * TOGETHER, LANES)),
         np.zeros((terms, LANES)),
         aligned_floats((2 * height * ROW,)),
         aligned_floats((height, STRIP_BINS)),

@@ -6,19 +6,7 @@ import numpy as np
 
 from dsp.arrays import Array, Booleans, Floats, Integers
 from dsp.kernels.jit import brief, inner, kernel
-from dsp.kernels.simd import (
-    ROW,
-    broadcast,
-    if_greater,
-    joined,
-    lane_max,
-    lane_sum,
-    load_values,
-    magnitude,
-    parts,
-    squares,
-    zero,
-)
+from dsp.kernels.simd import STRIP, if_greater, lane_max, lane_sum, load_values, magnitude, strip_of
 
 _NOISE_SPREADS = 8.0
 _JITTER_TAIL = 4.0
@@ -48,20 +36,18 @@ def measure_pulses(raw: Array, zero_level: np.float32, meter: Meter) -> None:
 @inner
 def measure_record(raw: Array, pulse: int, channel: int, zero_level: np.float32, meter: Meter) -> None:
     """Measure the segments of one channel of one pulse."""
-    offset, edges = joined(broadcast(zero_level), broadcast(zero_level)), meter.edges
+    edges = meter.edges
     now, before = raw[pulse, channel], raw[pulse - 1, channel] if pulse else meter.previous[channel]
     for segment in range(len(edges) - 1):
         low, high = edges[segment], edges[segment + 1]
-        totals = differences = tops = zero()
-        whole = high - (high - low) % ROW
-        for i in range(low, whole, ROW):
-            values = load_values(now, i)
-            totals = totals + squares(values - offset)
-            differences = differences + squares(values - load_values(before, i))
-            size = magnitude(values - offset)
+        totals = differences = tops = strip_of(0)
+        whole = high - (high - low) % STRIP
+        for i in range(low, whole, STRIP):
+            values = load_values(now, i, zero_level)
+            steps, size = values - load_values(before, i, zero_level), magnitude(values)
+            totals, differences = totals + values * values, differences + steps * steps
             tops = if_greater(size, tops, size, tops)
-        (a, b), (c, d), (e, f) = parts(totals), parts(differences), parts(tops)
-        total, difference, top = lane_sum(a + b), lane_sum(c + d), lane_max(if_greater(e, f, e, f))
+        total, difference, top = lane_sum(totals), lane_sum(differences), lane_max(tops)
         for i in range(whole, high):
             value, step = np.float32(now[i]) - zero_level, np.float32(now[i]) - np.float32(before[i])
             total, difference = total + value * value, difference + step * step

@@ -10,15 +10,14 @@ from dsp.kernels.jit import inlined, inner
 from dsp.kernels.simd import (
     LANES,
     ROW,
+    STRIP,
+    WIDE,
     broadcast,
     load,
     load_one,
     load_row,
-    parts,
     power,
     prefetch,
-    rows_fit_registers,
-    squares,
     store,
     store_complex,
     zero,
@@ -52,6 +51,7 @@ class OrderRule(NamedTuple):
 @inner
 def fit_clutter(
     column: Array,
+    ahead: int,
     pulses: int,
     basis: Array,
     terms: int,
@@ -64,12 +64,12 @@ def fit_clutter(
     powers: Array,
     total: Floats,
 ) -> int:
-    """Fit the series to a `column`, (stream, pulse, 16), and return the highest of its `orders`, (8,).
+    """Fit the series to a `column`, (stream, pulse, `ROW`), and return the highest of its lanes' `orders`.
 
     `basis` has `terms` vectors, of which the `first` are always removed. It is (term / 4, pulse, 4), padded
     with zeros. So many as are `folded` are even and odd in turn, which halves their work. All
     streams of a bin lose as many terms. Their coefficients go to `fitted`, (term, stream, 2, bin), from bin
-    `at` on. `powers`, (4, 8) float32, and `total`, (term + 1, 8) zeros, are room to work in.
+    `at` on. `powers`, (8, lane) float32, and `total`, (term + 1, lane) zeros, are room to work in.
     """
     streams, to_q = len(column), fitted.shape[3]
     for lane in range(LANES):
@@ -79,18 +79,17 @@ def fit_clutter(
     while True:
         stop = min(order + rule.span, terms)
         while known < stop:
-            for k in range(TOGETHER):
+            count = 2 * TOGETHER if WIDE and stop - known > TOGETHER and known + TOGETHER < folded else TOGETHER
+            for k in range(count):
                 store(powers, k * LANES, broadcast(0))
-            for stream in range(0, streams, 1 + rows_fit_registers()):
-                four, ahead = (
-                    basis[known // TOGETHER],
-                    _ahead(column, (8 * stream + known // (2 - rows_fit_registers())) * pulses // 16),
-                )
-                _analyse(column, stream, four, known < folded, pulses, fitted[known:], at, powers, ahead)
-            for k in range(TOGETHER):
+            for stream in range(streams):
+                fetched = ahead + (known * streams + count * stream) * pulses * ROW // 32
+                fours = basis[known // TOGETHER : (known + count) // TOGETHER]
+                _analyse(column[stream], fours, known < folded, pulses, fitted[known:], stream, at, powers, fetched - stream * column[0].size)
+            for k in range(count):
                 for lane in range(LANES):
                     total[known + k + 1, lane] = total[known + k, lane] + powers[k, lane]
-            known += TOGETHER
+            known += count
         if _settle(total, order, stop, first, rule, orders):
             break
         order += 1
@@ -126,43 +125,42 @@ def _settle(total: Floats, order: int, stop: int, first: int, rule: OrderRule, o
 
 @inner
 def _analyse(
-    column: Array,
-    stream: int,
+    rows: Array,
     basis: Array,
     folded: bool,
     pulses: int,
     fitted: Array,
+    stream: int,
     at: int,
     powers: Array,
     ahead: int,
 ) -> None:
-    """Project a `stream` on four terms, (pulse, 4), and add the results' power to `powers`.
+    """Project a `stream`'s `rows` on terms, (term / 4, pulse, 4), and add the results' power to `powers`.
 
-    Where there are registers for it, so it does with the next: a sum then never waits for its last step.
-    It fetches some rows from `ahead` on.
+    They are four, or eight if they are `folded` and the registers `WIDE`. It fetches rows from `ahead` on.
     """
-    (streams, height, _), to_q = column.shape, fitted.shape[3]
-    one, other = stream * height * ROW, min(stream + 1, streams - 1) * height * ROW
+    (_, streams, _, to_q), later = fitted.shape, basis.shape[1]
     first = second = (zero(), zero(), zero(), zero())
     p, mirror = 0, pulses - 1
-    while folded and p < mirror:
-        prefetch(column, ahead + p // 2 * ROW)
-        x, y = load_row(column, one + p * ROW), load_row(column, one + mirror * ROW)
+    while WIDE and len(basis) > 1 and p < mirror:
+        prefetch(rows, ahead + p * ROW // 2)
+        x, y = load_row(rows, p * ROW), load_row(rows, mirror * ROW)
         first = _projected(first, basis, p, x + y, x - y)
-        if rows_fit_registers():
-            x, y = load_row(column, other + p * ROW), load_row(column, other + mirror * ROW)
-            second = _projected(second, basis, p, x + y, x - y)
+        second = _projected(second, basis, later + p, x + y, x - y)
         p, mirror = p + 1, mirror - 1
+    while folded and p < mirror:
+        prefetch(rows, ahead + p * ROW // 4)
+        x, y = load_row(rows, p * ROW), load_row(rows, mirror * ROW)
+        first, p, mirror = _projected(first, basis, p, x + y, x - y), p + 1, mirror - 1
     while not folded and p < pulses:
-        prefetch(column, ahead + p // 4 * ROW)
-        x, y = load_row(column, one + p * ROW), load_row(column, other + p * ROW)
-        if rows_fit_registers():
-            second = _projected(second, basis, p, y, y)
+        prefetch(rows, ahead + p * ROW // 8)
+        x = load_row(rows, p * ROW)
         first, p = _projected(first, basis, p, x, x), p + 1
-    for own in range(stream, min(stream + 1 + rows_fit_registers(), streams)):
-        for k, y in enumerate(first if own == stream else second):
-            store_complex(fitted, (k * streams + own) * 2 * to_q + at, to_q, y)
-            store(powers, k * LANES, load(powers, k * LANES) + power(y))
+    for four in range(len(basis)):
+        for k, y in enumerate(second if four else first):
+            term = four * TOGETHER + k
+            store_complex(fitted, (term * streams + stream) * 2 * to_q + at, to_q, y)
+            store(powers, term * LANES, load(powers, term * LANES) + power(y))
 
 
 @inlined
@@ -179,6 +177,7 @@ def _projected(sums: Any, basis: Array, pulse: int, even: Any, odd: Any) -> Any:
 @inner
 def subtract_fit(
     column: Array,
+    ahead: int,
     stream: int,
     basis: Array,
     coefficients: Array,
@@ -189,18 +188,18 @@ def subtract_fit(
 ) -> Any:
     """Put one stream's rows in this `order`, less their fit and scaled, into `residual`.
 
-    `basis` is (row / 4, term, 4), in the same order, and `coefficients` is (term, 16). With `first_step`,
+    `basis` is (row / 4, term, 4), in the same order, and `coefficients` is (term, `ROW`). With `first_step`,
     each four rows go through a butterfly. Returns the energy that they had.
     """
-    (streams, height, _), factor, energy = column.shape, broadcast(scale), zero()
-    source, ahead = stream * height * ROW, _ahead(column, (streams + stream) * height // 2)
+    (streams, height, _), factor, energy = column.shape, broadcast(scale), broadcast(0)
+    source, ahead = stream * height * ROW, ahead + (streams + stream) * height * ROW // 2
     for group in range(len(basis)):
         rows, on, term = order[np.uint64(group)], group * basis.shape[1] * TOGETHER, 0
         a, b = load_row(column, source + rows[0] * ROW), load_row(column, source + rows[1] * ROW)
         c, d = load_row(column, source + rows[2] * ROW), load_row(column, source + rows[3] * ROW)
-        energy = energy + (squares(a) + squares(b) + squares(c) + squares(d))
-        prefetch(column, ahead + 2 * group * ROW)
-        prefetch(column, ahead + (2 * group + 1) * ROW)
+        energy = energy + (power(a) + power(b) + power(c) + power(d))
+        for line in range(2 * ROW // STRIP):
+            prefetch(column, ahead + 2 * group * ROW + line * STRIP)
         while term < len(coefficients):
             x = load_row(coefficients, term * ROW)
             a, b = a - load_one(basis, on) * x, b - load_one(basis, on + 1) * x
@@ -208,15 +207,4 @@ def subtract_fit(
             term, on = term + 1, on + TOGETHER
         left = (factor * a, factor * b, factor * c, factor * d)
         put_four(residual, group * TOGETHER * ROW, ROW, butterfly(*left) if first_step else left)
-    of_i, of_q = parts(energy)
-    return of_i + of_q
-
-
-@inlined
-def _ahead(column: Array, row: int) -> int:
-    """Return the index of a row of the column that lies next in memory.
-
-    Its first half is fetched during this one's fit and its second during the subtraction: either alone would
-    wait for memory.
-    """
-    return column.size + row * ROW
+    return energy

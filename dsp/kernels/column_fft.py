@@ -1,4 +1,4 @@
-"""The FFT down a column, (row, 16) float32: of its eight lanes at once, so that no lane meets another.
+"""The FFT down a column, (row, `ROW`) float32: of all its lanes at once, so that no lane meets another.
 
 FFTW vectorises along the transform and takes twice as long or more, and its input and output would each need
 a pass of their own. Here the transform works in place, and the loops around it can do its first and last
@@ -20,6 +20,7 @@ from dsp.kernels.simd import (
     load_one,
     load_row,
     plus_and_minus_j,
+    plus_and_minus_product,
     store,
     store_complex,
     zero,
@@ -79,13 +80,10 @@ def transform(
     block = len(turns) // radix
     apart, to_next = block * ROW, block * to_row
     for first in range(0, radix * apart, apart):
-        join(column, first, first + apart, steps, done)
+        join(column, first, first + apart, steps, done, len(steps.radices) - 1)
     if radix == 4:
         for k in range(block):
-            (a, b, c, d), to = (
-                turned_butterfly(column, k * ROW, apart, three_turns(turns, k)),
-                start + k * to_row,
-            )
+            (a, b, c, d), to = turned_butterfly(column, k * ROW, apart, turns, k), start + k * to_row
             store_complex(target, to, to_q, a)
             store_complex(target, to + to_next, to_q, b)
             store_complex(target, to + 2 * to_next, to_q, c)
@@ -96,57 +94,58 @@ def transform(
 
 
 @inner
-def join(column: Array, first: int, stop: int, steps: Steps, done: int) -> None:
-    """Do all steps after those `done` but the last, on one of its blocks, which stays in cache."""
+def join(column: Array, first: int, stop: int, steps: Steps, low: int, high: int) -> None:
+    """Do the steps from `low` up to `high` on a block that they leave whole, and which stays in cache."""
     turns, span = steps.turns, 1
-    for step in range(len(steps.radices) - 1):
+    for step in range(high):
         radix = steps.radices[step]
-        apart, pace = span * ROW, _over(len(turns), span * radix)
-        for k in range(0 if step < done else span):
-            _butterflies(column, first + k * ROW, stop, radix * apart, apart, radix, turns, k * pace)
+        if step >= low:
+            _butterflies(column, first, stop, span * ROW, radix, turns, 0, _over(len(turns), span * radix))
         span *= radix
 
 
 @inner
-def split(column: Array, first: int, stop: int, steps: Steps) -> None:
-    """Do all steps but the first and the last, on one of the blocks that the first left.
+def split(column: Array, first: int, stop: int, steps: Steps, low: int, high: int) -> None:
+    """Do the steps from `low` up to `high` in reverse, on one of the blocks that the higher ones left.
 
     A block holds a polynomial modulo z^length − w, and a step splits it by the roots of w. So a whole block
     has the same twiddle factors.
     """
     turns, length = steps.turns, stop - first
-    for step in range(len(steps.radices) - 2, 0, -1):
+    for step in range(high - 1, low - 1, -1):
         radix = steps.radices[step]
         apart, at = _over(length, radix), first
         while at < stop:
             turn = apart // ROW * steps.order[np.uint64(at // ROW)]
-            _butterflies(column, at, at + apart, ROW, apart, radix, turns, turn)
+            _butterflies(column, at, at + length, apart, radix, turns, turn, 0)
             at += length
         length = apart
 
 
 @inlined
 def _butterflies(
-    column: Array, at: int, stop: int, pace: int, apart: int, radix: int, turns: Array, turn: int
+    column: Array, first: int, stop: int, apart: int, radix: int, turns: Array, turn: int, pace: int
 ) -> None:
-    """Do a butterfly every `pace` floats, all with the same twiddle factors."""
-    if radix == 4:
-        factors = three_turns(turns, turn)
-        while at < stop:  # a range would divide for its length, which takes longer than a butterfly
-            put_four(column, at, apart, turned_butterfly(column, at, apart, factors))
-            at += pace
-    elif radix == 2:
-        factor = _turn(turns, turn)
-        while at < stop:
-            a, b = load_row(column, at), load_row(column, at + apart) * factor
-            store(column, at, a + b)
-            store(column, at + apart, a - b)
-            at += pace
-    else:
-        to_q: Any = np.int64(LANES)  # a constant would have `_odd` compiled twice
-        while at < stop:
-            _odd(column, at, apart, turns, turn, radix, column, at, apart, to_q)
-            at += pace
+    """Do the butterflies of some blocks. In each, the twiddle factors start at `turn` and move by `pace`."""
+    while radix == 4 and first < stop:  # a range would divide for its length, which takes a butterfly's time
+        at, own = first, turn
+        while at < first + apart:
+            put_four(column, at, apart, turned_butterfly(column, at, apart, turns, own))
+            at, own = at + ROW, own + pace
+        first += 4 * apart
+    to_q: Any = np.int64(LANES)  # a constant would have `_odd` compiled twice
+    while first < stop:
+        at, own = first, turn
+        while at < first + apart:
+            if radix == 2:
+                a, b = load_row(column, at), load_row(column, at + apart)
+                plus, minus = plus_and_minus_product(a, b, _turn(turns, own))
+                store(column, at, plus)
+                store(column, at + apart, minus)
+            else:
+                _odd(column, at, apart, turns, own, radix, column, at, apart, to_q)
+            at, own = at + ROW, own + pace
+        first += radix * apart
 
 
 @inlined
@@ -161,20 +160,14 @@ def _turn(turns: Array, row: int) -> Any:
 
 
 @inlined
-def three_turns(turns: Array, row: int) -> Any:
-    """Return the twiddle factors of a butterfly of radix 4."""
-    return _turn(turns, row), _turn(turns, 2 * row), _turn(turns, 3 * row)
-
-
-@inlined
-def turned_butterfly(column: Array, at: int, apart: int, factors: Any) -> Any:
-    """Return the butterfly of four rows, so many floats `apart`, with `three_turns`."""
-    return butterfly(
-        load_row(column, at),
-        load_row(column, at + apart) * factors[0],
-        load_row(column, at + 2 * apart) * factors[1],
-        load_row(column, at + 3 * apart) * factors[2],
-    )
+def turned_butterfly(column: Array, at: int, apart: int, turns: Array, turn: int) -> Any:
+    """Return the butterfly of four rows, so many floats `apart`, times the powers of a twiddle factor."""
+    a, b = load_row(column, at), load_row(column, at + apart) * _turn(turns, turn)
+    c, d = load_row(column, at + 2 * apart), load_row(column, at + 3 * apart)
+    even, even_less = plus_and_minus_product(a, c, _turn(turns, 2 * turn))
+    odd, odd_less = plus_and_minus_product(b, d, _turn(turns, 3 * turn))
+    fourth, second = plus_and_minus_j(even_less, odd_less)
+    return even + odd, second, even - odd, fourth
 
 
 @inlined

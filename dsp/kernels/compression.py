@@ -1,7 +1,7 @@
 """The loop of pulse compression, from raw samples to the columns of a CPI.
 
-Two records share a column, with four samples of each to a row, so a lane holds one of a record's four
-polyphase parts. In the transform of the column, a filter is a 4 × 4 Toeplitz matrix for each row. The
+Several records share a column, with a group of four samples of each to a row, so a lane holds one of a record's
+four polyphase parts. In the transform of the column, a filter is a 4 × 4 Toeplitz matrix for each row. The
 transform back is a forward one, with I and Q swapped before and after.
 """
 
@@ -11,20 +11,21 @@ import numpy as np
 
 from dsp.arrays import Array, Integers
 from dsp.kernels.blanking import Meter, measure_record
-from dsp.kernels.column_fft import Steps, butterfly, join, put_four, split, three_turns, turned_butterfly
+from dsp.kernels.column_fft import Steps, butterfly, join, put_four, split, turned_butterfly
 from dsp.kernels.jit import inlined, inner, tight
 from dsp.kernels.simd import (
-    HALF,
+    GROUP,
+    GROUPS,
     LANES,
     ROW,
-    broadcast,
-    conjugate,
+    STRIP,
     fence,
-    halves,
     joined,
+    load_group,
     load_row,
     load_samples,
-    load_twice,
+    load_transposed,
+    plus_product,
     prefetch,
     spread,
     store,
@@ -38,7 +39,7 @@ class Filters(NamedTuple):
     """A `MatchedFilter` as the loop takes it."""
 
     diagonals: Array
-    """(stream, row, 16) float32: each matrix's diagonals, from −3 up, with the rows at their places"""
+    """(stream, row, 16) float32: each matrix's diagonals from −3 up, eight I and then eight Q, with the rows at their places"""
     stream_channel: Integers
     starts: Integers
     """(segment,): the sample at which each starts"""
@@ -61,78 +62,92 @@ def compress(
     batch: Array,
     targets: Integers,
 ) -> None:
-    """Measure `raw` pulses, and compress them into the `rows` of `columns`, (column, stream, row, 16).
+    """Measure `raw` pulses, and compress them into the `rows` of `columns`, (column, stream, row, `ROW`).
 
-    `batch`, (pair of pulses, float), and `targets`, (pair, 2), are room to work in. The transform has a
+    `batch`, (column, float), and `targets`, (column, `GROUPS`), are room to work in. The transform has a
     multiple of 16 rows.
     """
     (count, streams, height, _), own, last = columns.shape, filters.hop // LANES, len(raw) - 1
-    quarter = len(steps.order) // 4 * ROW
-    done: Any = np.int64(1)  # a constant would have `join` compiled twice
-    for first in range(0, len(raw), 2 * len(batch)):
-        pairs = batch[: (last - first) // 2 + 1]
+    quarter, pulse_size = len(steps.order) // 4 * ROW, raw[0].size
+    for first in range(0, len(raw), GROUPS * len(batch)):
+        used = batch[: (last - first) // GROUPS + 1]
         for stream in range(streams):
             channel, diagonals = filters.stream_channel[stream], filters.diagonals[stream]
             for segment in range(len(filters.starts)):
                 start, corner = filters.starts[segment], (segment * own * streams + stream) * height
-                for k in range(len(pairs)):  # an odd last pulse is paired with itself
-                    one, other, column = first + 2 * k, min(first + 2 * k + 1, last), pairs[k]
-                    targets[k, 0], targets[k, 1] = (corner + rows[one]) * ROW, (corner + rows[other]) * ROW
-                    for pulse in range(one, other + 1 if stream == channel and segment == 0 else one):
+                for k in range(len(used)):
+                    low, column = first + GROUPS * k, used[k]
+                    more = min(GROUPS - 1, last - low)  # the last pulse also fills the groups that are left
+                    for group in range(GROUPS):
+                        targets[k, group] = (corner + rows[low + min(group, more)]) * ROW
+                    for pulse in range(low, low + more + 1 if stream == channel and segment == 0 else low):
                         measure_record(raw, pulse, channel, zero_level, meter)
-                    _convert(
-                        (raw[one, channel], raw[other, channel]), start, zero_level, filters, quarter, column
-                    )
-                    then, at = (one + 2, stream) if k + 1 < len(pairs) else (first, stream + 1)
-                    then, at = (then, at) if at < streams else (min(one + 2, last), 0)
+                    records = (0, min(1, more) * pulse_size, min(2, more) * pulse_size, more * pulse_size)
+                    _convert(raw[low, channel], records, start, zero_level, filters, quarter, column)
+                    then, at = (low + GROUPS, stream) if k + 1 < len(used) else (first, stream + 1)
+                    then, at = (then, at) if at < streams else (min(low + GROUPS, last), 0)
                     ahead = raw[then, filters.stream_channel[at], 2 * max(start, 0) :]
-                    for low in range(0, 4 * quarter, quarter):
-                        split(column, low, low + quarter, steps)
-                        _filter(column, low, low + quarter, diagonals, steps, ahead, raw[0].size)
-                        join(column, low, low + quarter, steps, done)
+                    for at in range(0, 4 * quarter, quarter):
+                        _filter_quarter(column, at, at + quarter, diagonals, steps, ahead, pulse_size)
                 wanted = min(own, count - segment * own)
                 if filters.stride == 1:
-                    _join_and_deliver(pairs, steps.turns, targets, wanted, columns)
+                    _join_and_deliver(used, steps.turns, targets, wanted, columns)
                 else:
-                    _decimate_and_deliver(pairs, steps.turns, filters.stride, targets, wanted, columns)
+                    _decimate_and_deliver(used, steps.turns, filters.stride, targets, wanted, columns)
     fence()
 
 
 @inner
 def _convert(
-    records: tuple[Array, Array],
+    raw: Array,
+    records: tuple[int, ...],
     start: int,
     zero_level: np.float32,
     filters: Filters,
     quarter: int,
     column: Array,
 ) -> None:
-    """Put two records, from the sample `start` on, into a column, through the first step of its transform."""
-    (one, other), low, high, apart = records, filters.low, filters.high, quarter // ROW * HALF
-    offset = joined(broadcast(zero_level), broadcast(zero_level))
+    """Put records, from the sample `start` on, into a column, through the first step of its transform.
+
+    The `records` start so many values after the first, `raw`.
+    """
+    low, high, apart = filters.low, filters.high, quarter // ROW * GROUP
     for to in range(0, quarter, ROW):
-        at = start + to // ROW * HALF
-        if low <= at and at + 3 * apart + HALF <= high:
-            a, b = _four(records, at) - offset, _four(records, at + apart) - offset
-            c, d = _four(records, at + 2 * apart) - offset, _four(records, at + 3 * apart) - offset
+        at = start + to // ROW * GROUP
+        if low <= at and at + 3 * apart + GROUP <= high:
+            a = load_samples(raw, 2 * at, records, zero_level)
+            b = load_samples(raw, 2 * (at + apart), records, zero_level)
+            c = load_samples(raw, 2 * (at + 2 * apart), records, zero_level)
+            d = load_samples(raw, 2 * (at + 3 * apart), records, zero_level)
         else:
             for row in range(to, 4 * quarter, quarter):
-                store(column, row, _four(records, at) - offset if low <= at <= high - HALF else zero())
-                if not low <= at <= high - HALF:
-                    for sample in range(max(at, low), min(at + HALF, high)):
-                        for part in range(2):
-                            lane = row + part * LANES + sample - at
-                            column[lane] = one[2 * sample + part] - zero_level
-                            column[lane + HALF] = other[2 * sample + part] - zero_level
+                whole = low <= at <= high - GROUP
+                store(column, row, load_samples(raw, 2 * at, records, zero_level) if whole else zero())
+                for sample in range(max(at, low), at if whole else min(at + GROUP, high)):
+                    for group in range(GROUPS):
+                        lane, value = row + group * GROUP + sample - at, records[group] + 2 * sample
+                        column[lane] = raw[value] - zero_level
+                        column[lane + LANES] = raw[value + 1] - zero_level
                 at += apart
             a, b = load_row(column, to), load_row(column, to + quarter)
             c, d = load_row(column, to + 2 * quarter), load_row(column, to + 3 * quarter)
         put_four(column, to, quarter, butterfly(a, b, c, d))
 
 
-@inlined
-def _four(records: tuple[Array, Array], sample: int) -> Any:
-    return load_samples(records[0], 2 * sample, records[1], 2 * sample)
+@inner
+def _filter_quarter(
+    column: Array, first: int, stop: int, diagonals: Array, steps: Steps, ahead: Array, to_next: int
+) -> None:
+    """Do all between the first step and the last, most of it on blocks that stay in the nearest cache."""
+    one: Any = np.int64(1)  # a constant would have `split` and `join` compiled twice
+    top = len(steps.radices) - 2
+    block = (stop - first) // steps.radices[top]
+    split(column, first, stop, steps, top, top + 1)
+    for low in range(first, stop, block):
+        split(column, low, low + block, steps, one, top)
+        _filter(column, low, low + block, diagonals, steps, ahead, to_next)
+        join(column, low, low + block, steps, one, top)
+    join(column, first, stop, steps, top, top + 1)
 
 
 @inner
@@ -141,43 +156,44 @@ def _filter(
 ) -> None:
     """Do the transform's last step, apply each row's matrix, and do the first step of the transform back.
 
-    Meanwhile it fetches the raw samples that are likely to come next: `ahead`, and those `to_next` after it.
+    Meanwhile it fetches the raw samples that are likely to come next: `ahead`, and those `to_next` apart.
     """
-    for at in range(first, stop, 4 * ROW):
-        prefetch(ahead, at // 2)
-        prefetch(ahead, at // 2 + to_next)
-        a, b, c, d = turned_butterfly(
-            column, at, ROW, three_turns(steps.turns, steps.order[np.uint64(at // ROW)])
-        )
-        a, b = _filtered(a, diagonals, at), _filtered(b, diagonals, at + ROW)
-        c, d = _filtered(c, diagonals, at + 2 * ROW), _filtered(d, diagonals, at + 3 * ROW)
-        put_four(column, at, ROW, butterfly(a, b, c, d))
+    for row in range(first // ROW, stop // ROW, 4):
+        for group in range(GROUPS):
+            prefetch(ahead, 2 * GROUP * row + group * to_next)
+        a, b, c, d = turned_butterfly(column, row * ROW, ROW, steps.turns, steps.order[np.uint64(row)])
+        a, b = _filtered(a, diagonals, row), _filtered(b, diagonals, row + 1)
+        c, d = _filtered(c, diagonals, row + 2), _filtered(d, diagonals, row + 3)
+        put_four(column, row * ROW, ROW, butterfly(a, b, c, d))
 
 
 @inlined
-def _filtered(row: Any, diagonals: Array, i: int) -> Any:
-    (a, b, c, d), q = spread(row), i + LANES
-    by_i = load_twice(diagonals, i + 3) * a + load_twice(diagonals, i + 2) * b
-    by_i = by_i + load_twice(diagonals, i + 1) * c + load_twice(diagonals, i) * d
-    by_q = load_twice(diagonals, q + 3) * a + load_twice(diagonals, q + 2) * b
-    by_q = by_q + load_twice(diagonals, q + 1) * c + load_twice(diagonals, q) * d
-    return swapped(by_i) + conjugate(by_q)
+def _filtered(values: Any, diagonals: Array, row: int) -> Any:
+    (a, b, c, d), at = spread(values), row * STRIP
+    total = plus_product(a * _diagonal(diagonals, at + 3), b, _diagonal(diagonals, at + 2))
+    total = plus_product(total, c, _diagonal(diagonals, at + 1))
+    return swapped(plus_product(total, d, _diagonal(diagonals, at)))
+
+
+@inlined
+def _diagonal(diagonals: Array, at: int) -> Any:
+    return joined(load_group(diagonals, at), load_group(diagonals, at + STRIP // 2))
 
 
 @inner
 def _join_and_deliver(batch: Array, turns: Array, targets: Integers, wanted: int, columns: Array) -> None:
     """Do the last step, and store the `wanted` columns' rows, which for the first lie at `targets`."""
-    block, to_column = len(turns) // 4, columns[0].size
-    for row in range(0, min(block, 2 * wanted), 2):
-        factors, next_factors = three_turns(turns, row), three_turns(turns, row + 1)
+    block, room = len(turns) // 4, len(turns) * ROW
+    for first in range(0, min(block, GROUPS * wanted), GROUPS):
         for k in range(len(batch)):
-            at = k * batch.shape[1] + row * ROW
-            early = turned_butterfly(batch, at, block * ROW, factors)
-            late = turned_butterfly(batch, at + ROW, block * ROW, next_factors)
-            for quarter in range(4):
-                column = (row + quarter * block) // 2
-                if column < wanted:
-                    _deliver(early[quarter], late[quarter], columns, column * to_column, targets, k)
+            own = k * batch.shape[1]
+            for row in range(GROUPS):  # into the spare rows, so that the others need not be written back
+                rows = turned_butterfly(batch, own + (first + row) * ROW, block * ROW, turns, first + row)
+                put_four(batch, own + room + row * ROW, GROUPS * ROW, rows)
+        for quarter in range(4):
+            number = (first + quarter * block) // GROUPS
+            if number < wanted:
+                _deliver(batch, room + quarter * GROUPS * ROW, number, targets, columns)
 
 
 @inner
@@ -188,29 +204,26 @@ def _decimate_and_deliver(
     block = len(turns) // 4
     for column in batch:
         for row in range(block):
-            rows = turned_butterfly(column, row * ROW, block * ROW, three_turns(turns, row))
-            put_four(column, row * ROW, block * ROW, rows)
+            put_four(column, row * ROW, block * ROW, turned_butterfly(column, row * ROW, block * ROW, turns, row))
         _decimate(column, stride, wanted * LANES)
     for number in range(wanted):
-        for k in range(len(batch)):
-            at = k * batch.shape[1] + 2 * number * ROW
-            _deliver(
-                load_row(batch, at), load_row(batch, at + ROW), columns, number * columns[0].size, targets, k
-            )
+        _deliver(batch, number * GROUPS * ROW, number, targets, columns)
 
 
 @inlined
-def _deliver(early: Any, late: Any, columns: Array, start: int, targets: Integers, pair: int) -> None:
-    one, other = halves(swapped(early), swapped(late))
-    store_past_cache(columns, start + targets[pair, 0], one)
-    store_past_cache(columns, start + targets[pair, 1], other)
+def _deliver(batch: Array, at: int, number: int, targets: Integers, columns: Array) -> None:
+    """Store each record's bins, which start `at` a place in the batch, in the column of this `number`."""
+    for k in range(len(batch)):
+        records = load_transposed(batch, k * batch.shape[1] + at)
+        for group in range(GROUPS):
+            store_past_cache(columns, number * columns[0].size + targets[k, group], swapped(records[group]))
 
 
 @inner
 def _decimate(column: Array, stride: int, count: int) -> None:
-    """Keep `count` samples of both records, which lie `stride` apart."""
+    """Keep `count` samples of each record, which lie `stride` apart."""
     for i in range(count):
         sample = i * stride
-        target, source = i // HALF * ROW + i % HALF, sample // HALF * ROW + sample % HALF
-        for part in range(0, ROW, HALF):
+        target, source = i // GROUP * ROW + i % GROUP, sample // GROUP * ROW + sample % GROUP
+        for part in range(0, ROW, GROUP):
             column[np.uint64(target + part)] = column[np.uint64(source + part)]

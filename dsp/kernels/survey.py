@@ -7,25 +7,9 @@ import numpy as np
 from dsp.arrays import Array, Complexes, Floats, Integers
 from dsp.kernels.covariance import Strides, add_covariance
 from dsp.kernels.jit import brief, inlined, kernel
-from dsp.kernels.simd import (
-    LANES,
-    ROW,
-    STRIP,
-    broadcast,
-    joined,
-    lane_sum,
-    load_complex,
-    load_row,
-    load_strip,
-    parts,
-    power,
-    quotient,
-    root,
-    store,
-    strip_of,
-    zero,
-)
+from dsp.kernels.simd import STRIP, half_of, lane_sum, load_half, load_strip, quotient, root, store, strip_of
 
+_HALF = STRIP // 2
 _TINY = 1e-37  # single precision ends at 1.2e-38
 
 
@@ -72,10 +56,10 @@ def survey_tiles(
     brings a power to about 1. `windowed`, of a tile's size, and `packed`, zeros for a tile's own bins, are
     room to work in.
     """
-    own, totals, counted = layout.bins.shape[1], np.empty((len(steps), ROW), np.float32), np.empty(STRIP)
+    own, totals, counted = layout.bins.shape[1], np.empty((len(steps), STRIP), np.float32), np.empty(STRIP)
     first: Any = np.int64(0)  # a plain 0 would have `add_covariance` compiled twice
     for line in range(len(steps)):
-        store(totals, line * ROW, zero())
+        store(totals, line * STRIP, strip_of(0))
     for k in range(len(spectra)):
         for low in range(0, min(own, layout.strips * STRIP - k * own), STRIP):
             for channel in range(layout.channels):
@@ -86,20 +70,22 @@ def survey_tiles(
             where = (layout.to, layout.group_stream, layout.group_start)
             add_covariance(windowed, stop - start, *where, packed, first, own)
             _fill_blocks(packed, layout, k, band, orders, gains, counted, blocks)
-    scale = 1 / max(layout.strips * layout.channels * LANES, 1)
+    scale = 1 / max(layout.strips * layout.channels * _HALF, 1)
     for line in range(len(steps)):
-        i, q = parts(load_row(totals, line * ROW))
+        i, q = load_half(totals, line * STRIP), load_half(totals, line * STRIP + _HALF)
         steps[line] = complex(lane_sum(i) * scale, lane_sum(q) * scale)
 
 
 @inlined
 def _add_phase_steps(tile: Array, to: Strides, start: int, unit: float, totals: Array) -> None:
     for line in range(len(totals)):
-        at = start + line * to.row
-        i, q = parts(broadcast(unit) * load_complex(tile, at, to.q))
-        step = joined(i, broadcast(0) - q) * load_complex(tile, at + LANES, to.q)
-        turn = quotient(broadcast(1), root(power(step) + broadcast(_TINY))) * step
-        store(totals, line * ROW, load_row(totals, line * ROW) + turn)
+        at, total = start + line * to.row, line * STRIP
+        a, b = half_of(unit) * load_half(tile, at), half_of(unit) * load_half(tile, at + to.q)
+        c, d = load_half(tile, at + _HALF), load_half(tile, at + _HALF + to.q)
+        i, q = a * c + b * d, a * d - b * c
+        scale = quotient(half_of(1), root(i * i + q * q + half_of(_TINY)))
+        store(totals, total, load_half(totals, total) + scale * i)
+        store(totals, total + _HALF, load_half(totals, total + _HALF) + scale * q)
 
 
 @inlined

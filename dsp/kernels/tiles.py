@@ -93,6 +93,7 @@ class Room(NamedTuple):
 def sweep_tiles(
     columns: Array,
     numbers: Integers,
+    slots: Integers,
     shape: Shape,
     notch: Filter,
     steps: Steps,
@@ -104,14 +105,17 @@ def sweep_tiles(
     room: Room,
     adding: bool,
 ) -> None:
-    """Transform the tiles of these `numbers` into `spectra`, or go on to add them to the `sums`.
+    """Transform the tiles of these `numbers` into their `slots` in `spectra`, or add them to the `sums`.
 
-    When `adding`, `spectra` are those of the first tiles, which are not transformed again.
+    When `adding`, those that have a slot are transformed already. The others have −1.
     """
     for k in range(len(numbers)):
-        tile, low = spectra[k] if k < len(spectra) else room.spectra, numbers[k] * shape.own
-        if not adding or k >= len(spectra):
-            _transform(columns, low, shape, notch, steps, removed, tile, room)
+        tile, low = spectra[slots[k]] if slots[k] >= 0 else room.spectra, numbers[k] * shape.own
+        if not adding or slots[k] < 0:
+            then = min(k + 1, len(numbers) - 1)
+            while adding and slots[then] >= 0 and then + 1 < len(numbers):
+                then += 1
+            _transform(columns, low, numbers[then] * shape.own, shape, notch, steps, removed, tile, room)
         if adding:
             _add(tile, low, shape, notch, len(steps.place), removed, weights, unit, sums, room)
 
@@ -120,6 +124,7 @@ def sweep_tiles(
 def _transform(
     columns: Array,
     low: int,
+    next_low: int,
     shape: Shape,
     notch: Filter,
     steps: Steps,
@@ -127,16 +132,19 @@ def _transform(
     tile: Array,
     room: Room,
 ) -> None:
-    """Filter and transform the tile that starts at the bin `low`."""
+    """Filter and transform the tile that starts at the bin `low`, and start fetching the next."""
     streams, channels, to, fitted = columns.shape[1], shape.group_stream.shape[1], shape.to, room.fitted
     width, pulses, basis, first = fitted.shape[3], len(steps.place), notch.basis, notch.first
     rows: Any = np.int64(0)
     done: Any = np.int64(len(steps.radices) > 1 and steps.radices[0] == 4)
     flat, scale = tile.reshape(tile.size), np.float32(1 / np.sqrt(pulses))  # of a unitary transform
+    in_place = width == LANES and pulses & (pulses - 1) == 0 and pulses > 2  # which needs no spare rows
     for at in range(0, width, LANES):
         column, energy = columns[(low + at) // LANES], broadcast(0)
+        ahead = column.size * (1 if at + LANES < width else (next_low - low - at) // LANES)
         order = fit_clutter(
             column,
+            ahead,
             pulses,
             basis,
             notch.terms,
@@ -154,9 +162,10 @@ def _transform(
                 row = load_complex(fitted, (term * streams + stream) * 2 * width + at, width)
                 store(room.coefficients, term * ROW, row)
             fit = (notch.ordered_basis, room.coefficients[:order], notch.order)
-            found = subtract_fit(column, stream, *fit, scale, done > 0, room.column)
+            work = flat[stream * to.stream :] if in_place else room.column
+            found = subtract_fit(column, ahead, stream, *fit, scale, done > 0, work)
             energy = energy + found * broadcast(stream < channels)
-            transform(room.column, steps, done, flat, stream * to.stream + at, to.row, to.q)
+            transform(work, steps, done, flat, stream * to.stream + at, to.row, to.q)
         store(removed.energy, low + at, energy)
         for lane in range(LANES):
             removed.orders[low + at + lane] = room.orders[lane]
