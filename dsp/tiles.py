@@ -116,7 +116,9 @@ class Tiles:
 
     def transform(self, numbers: Integers, notch: Notch, spectra: Array) -> None:
         """Put these tiles' spectra into a `spectra_buffer`."""
-        self._sweep(numbers, np.arange(len(numbers)), notch, spectra, _NO_WEIGHTS, 1.0, _NO_SUMS, adding=False)
+        self._sweep(
+            numbers, np.arange(len(numbers)), notch, spectra, _NO_WEIGHTS, 1.0, _NO_SUMS, adding=False
+        )
         if self._by_fftw:
             import pyfftw
 

@@ -79,13 +79,25 @@ def fit_clutter(
     while True:
         stop = min(order + rule.span, terms)
         while known < stop:
-            count = 2 * TOGETHER if WIDE and stop - known > TOGETHER and known + TOGETHER < folded else TOGETHER
+            count = (
+                2 * TOGETHER if WIDE and stop - known > TOGETHER and known + TOGETHER < folded else TOGETHER
+            )
             for k in range(count):
                 store(powers, k * LANES, broadcast(0))
             for stream in range(streams):
                 fetched = ahead + (known * streams + count * stream) * pulses * ROW // 32
                 fours = basis[known // TOGETHER : (known + count) // TOGETHER]
-                _analyse(column[stream], fours, known < folded, pulses, fitted[known:], stream, at, powers, fetched - stream * column[0].size)
+                _analyse(
+                    column[stream],
+                    fours,
+                    known < folded,
+                    pulses,
+                    fitted[known:],
+                    stream,
+                    at,
+                    powers,
+                    fetched - stream * column[0].size,
+                )
             for k in range(count):
                 for lane in range(LANES):
                     total[known + k + 1, lane] = total[known + k, lane] + powers[k, lane]

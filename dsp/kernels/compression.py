@@ -1,8 +1,8 @@
 """The loop of pulse compression, from raw samples to the columns of a CPI.
 
-Several records share a column, with a group of four samples of each to a row, so a lane holds one of a record's
-four polyphase parts. In the transform of the column, a filter is a 4 × 4 Toeplitz matrix for each row. The
-transform back is a forward one, with I and Q swapped before and after.
+Several records share a column, with a group of four samples of each to a row, so a lane holds one of a
+record's four polyphase parts. In the transform of the column, a filter is a 4 × 4 Toeplitz matrix for each
+row. The transform back is a forward one, with I and Q swapped before and after.
 """
 
 from typing import Any, NamedTuple
@@ -39,7 +39,7 @@ class Filters(NamedTuple):
     """A `MatchedFilter` as the loop takes it."""
 
     diagonals: Array
-    """(stream, row, 16) float32: each matrix's diagonals from −3 up, eight I and then eight Q, with the rows at their places"""
+    """(stream, row, 16) float32, the rows at their places: each matrix's diagonals from −3 up, I then Q"""
     stream_channel: Integers
     starts: Integers
     """(segment,): the sample at which each starts"""
@@ -204,7 +204,9 @@ def _decimate_and_deliver(
     block = len(turns) // 4
     for column in batch:
         for row in range(block):
-            put_four(column, row * ROW, block * ROW, turned_butterfly(column, row * ROW, block * ROW, turns, row))
+            put_four(
+                column, row * ROW, block * ROW, turned_butterfly(column, row * ROW, block * ROW, turns, row)
+            )
         _decimate(column, stride, wanted * LANES)
     for number in range(wanted):
         _deliver(batch, number * GROUPS * ROW, number, targets, columns)

@@ -197,7 +197,9 @@ def _as_floats(builder: Any, values: Any, kind: Any, zero_level: Any) -> Any:
         return values
     if kind.signed:
         return builder.sitofp(values, floats)
-    return builder.fsub(builder.uitofp(values, floats), _everywhere(builder, zero_level, floats.count), flags=_APART)
+    return builder.fsub(
+        builder.uitofp(values, floats), _everywhere(builder, zero_level, floats.count), flags=_APART
+    )
 
 
 @_instruction
@@ -359,7 +361,9 @@ def _plus_product(builder: Any, total: Any, first: Any, second: Any) -> Any:
     if total is None:
         i, q = builder.fmul(a, c, flags=_APART), builder.fmul(a, d, flags=_APART)
     else:
-        i, q = (_call(builder, "fmuladd", a, *own) for own in zip((c, d), _parts(builder, total), strict=True))
+        i, q = (
+            _call(builder, "fmuladd", a, *own) for own in zip((c, d), _parts(builder, total), strict=True)
+        )
     return _paired(
         builder, _call(builder, "fmuladd", _negated(builder, b), d, i), _call(builder, "fmuladd", b, c, q)
     )
@@ -425,9 +429,13 @@ def load_transposed(typing: Any, array: Any, index: Any) -> Any:
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         def transposed(start: int) -> list[Any]:
-            places = (_element(context, builder, signature, values, _INT(start + k * ROW)) for k in range(GROUPS))
+            places = (
+                _element(context, builder, signature, values, _INT(start + k * ROW)) for k in range(GROUPS)
+            )
             rows = [_load(builder, place) for place in places]
-            for _ in range(GROUPS.bit_length() - 1):  # the even groups of each two rows, and then the odd ones
+            for _ in range(
+                GROUPS.bit_length() - 1
+            ):  # the even groups of each two rows, and then the odd ones
                 rows = [
                     _shuffled(builder, a, [k for k in range(ROW) if k // GROUP % 2 == odd], b)
                     for odd in range(2)

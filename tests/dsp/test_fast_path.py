@@ -22,6 +22,7 @@ from dsp.covariance import beam_power, unpacked
 from dsp.cpi import CpiIntegrator
 from dsp.cpi_plan import CpiPlan, cpi_edges
 from dsp.geometry import ArrayGeometry
+from dsp.kernels.simd import WIDE
 from dsp.pulses import Acquisition, PulseBlock
 from dsp.tiles import Notch, Tiles
 from tests.support import ROOT, C, gaussian
@@ -172,7 +173,8 @@ def test_the_doppler_transform_is_numpys(lines, margin):
     notch = Notch.of(present, basis, 0, rule, NoiseGains.of(bands, present, basis))
     tiles = Tiles(3, 90, replace(LookLags.unshifted(3), margin=margin), bands)
     values = gaussian(np.random.default_rng(5), lines, 3, 90)
-    tiles.columns[:12, :, :lines] = as_columns(values)
+    columns = as_columns(values)
+    tiles.columns[: len(columns), :, :lines] = columns
     spectra = tiles.spectra_buffer(tiles.count)
     tiles.transform(np.arange(tiles.count), notch, spectra)
     found = np.concatenate(list(tiles.lines(spectra)[..., : tiles.own]), axis=2)[..., :90]
@@ -234,10 +236,10 @@ def test_a_pulse_of_nan_leaves_no_trace_in_the_one_that_is_compressed_beside_it(
         np.testing.assert_array_equal(getattr(spoilt, name), getattr(without, name))
 
 
-def test_the_loops_give_the_same_on_a_processor_without_wide_registers():
-    """Some take another way without AVX-512, so they are compiled for the plainest processor too."""
-    chosen = "(least_squares or numpys or onto_a_total) and not registers"
-    command = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", __file__, "-k", chosen]
-    plainest = os.environ | {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": ""}
-    done = subprocess.run(command, cwd=ROOT, env=plainest, capture_output=True, text=True)
-    assert done.returncode == 0, done.stdout
+def test_the_loops_give_the_same_with_vectors_of_the_other_width():
+    """They are compiled for the plainest processor: to LLVM, -avx takes back what +avx512f gave."""
+    other = os.environ | {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": "" if WIDE else "+avx512f,-avx"}
+    script = f"import pytest, dsp.kernels.simd as own; assert own.WIDE != {WIDE}; exit(pytest.main())"
+    command = [sys.executable, "-c", script, "-q", "-p", "no:cacheprovider", __file__, "-k", "not width"]
+    done = subprocess.run(command, cwd=ROOT, env=other, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr

@@ -31,12 +31,12 @@ finally:
 """
 LOOP = """
 from dsp.kernels.jit import kernel
-from dsp.kernels.simd import LANES
+from dsp.kernels.simd import GROUP
 from mine.other import helper
 
 @kernel
 def loop():
-    return helper() + LANES
+    return helper() + GROUP
 
 print(loop(), sum(loop.stats.cache_hits.values()))
 """
@@ -66,13 +66,13 @@ def test_a_loop_is_compiled_again_when_a_file_that_it_takes_from_changes(tmp_pat
     def value_and_hits():
         return python(tmp_path, "-c", "import mine.loop", NUMBA_CACHE_DIR=str(tmp_path / "cache"))
 
-    assert value_and_hits() == ["108", "0"]
-    assert value_and_hits() == ["108", "1"]
+    assert value_and_hits() == ["104", "0"]
+    assert value_and_hits() == ["104", "1"]
     (tmp_path / "mine" / "other.py").write_text(HELPER.replace("100", "200"))
-    assert value_and_hits() == ["208", "0"]
-    simd = tmp_path / "dsp" / "kernels" / "simd.py"
-    simd.write_text(simd.read_text().replace("LANES = 8", "LANES = 4"))
     assert value_and_hits() == ["204", "0"]
+    simd = tmp_path / "dsp" / "kernels" / "simd.py"
+    simd.write_text(simd.read_text().replace("GROUP = 4", "GROUP = 2"))
+    assert value_and_hits() == ["202", "0"]
 
 
 def test_no_loop_takes_anything_from_a_folder_that_its_digest_leaves_out():
