@@ -183,7 +183,7 @@ def _room(tile_shape: tuple[int, ...], terms: int, bands: DopplerBands, looks: L
         aligned_floats((terms, streams, 2, wide)),
         aligned_floats((terms, ROW)),
         np.empty(LANES, np.int64),
-        aligned_floats((2 * TOGETHER, LANES)),
+        aligned_floats((terms, LANES)),
         np.zeros((terms, LANES)),
         aligned_floats((2 * height * ROW,)),
         aligned_floats((height, STRIP_BINS)),

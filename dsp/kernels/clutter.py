@@ -25,6 +25,7 @@ from dsp.kernels.simd import (
 
 TOGETHER = 4
 """Terms or pulses that the compiled loops take at a time."""
+_USUAL_TERMS = 16  # that are examined in a bin without ground
 
 
 class OrderRule(NamedTuple):
@@ -69,7 +70,9 @@ def fit_clutter(
     `basis` has `terms` vectors, of which the `first` are always removed. It is (term / 4, pulse, 4), padded
     with zeros. So many as are `folded` are even and odd in turn, which halves their work. All
     streams of a bin lose as many terms. Their coefficients go to `fitted`, (term, stream, 2, bin), from bin
-    `at` on. `powers`, (8, lane) float32, and `total`, (term + 1, lane) zeros, are room to work in.
+    `at` on. `powers`, (term, lane) float32, and `total`, (term + 1, lane) zeros, are room to work in.
+
+    Meanwhile it fetches the first half of the column that lies so many floats `ahead`.
     """
     streams, to_q = len(column), fitted.shape[3]
     for lane in range(LANES):
@@ -78,30 +81,15 @@ def fit_clutter(
     order = min(first + rule.core, terms)
     while True:
         stop = min(order + rule.span, terms)
-        while known < stop:
-            count = (
-                2 * TOGETHER if WIDE and stop - known > TOGETHER and known + TOGETHER < folded else TOGETHER
-            )
-            for k in range(count):
-                store(powers, k * LANES, broadcast(0))
-            for stream in range(streams):
-                fetched = ahead + (known * streams + count * stream) * pulses * ROW // 32
-                fours = basis[known // TOGETHER : (known + count) // TOGETHER]
-                _analyse(
-                    column[stream],
-                    fours,
-                    known < folded,
-                    pulses,
-                    fitted[known:],
-                    stream,
-                    at,
-                    powers,
-                    fetched - stream * column[0].size,
-                )
-            for k in range(count):
+        if known < stop:
+            upto = -(-stop // TOGETHER) * TOGETHER
+            for term in range(known, upto):
+                store(powers, term * LANES, broadcast(0))
+            _analyse(column, ahead, pulses, basis, known, upto, folded, fitted, at, powers)
+            for term in range(known, upto):
                 for lane in range(LANES):
-                    total[known + k + 1, lane] = total[known + k, lane] + powers[k, lane]
-            known += count
+                    total[term + 1, lane] = total[term, lane] + powers[term, lane]
+            known = upto
         if _settle(total, order, stop, first, rule, orders):
             break
         order += 1
@@ -137,42 +125,49 @@ def _settle(total: Floats, order: int, stop: int, first: int, rule: OrderRule, o
 
 @inner
 def _analyse(
-    rows: Array,
-    basis: Array,
-    folded: bool,
+    column: Array,
+    ahead: int,
     pulses: int,
+    basis: Array,
+    low: int,
+    high: int,
+    folded: int,
     fitted: Array,
-    stream: int,
     at: int,
     powers: Array,
-    ahead: int,
 ) -> None:
-    """Project a `stream`'s `rows` on terms, (term / 4, pulse, 4), and add the results' power to `powers`.
+    """Project each stream on the terms from `low` up to `high`, and add the results' power to `powers`.
 
-    They are four, or eight if they are `folded` and the registers `WIDE`. It fetches rows from `ahead` on.
+    A pass takes four terms, or eight if they are `folded` and the registers `WIDE`. All passes over a stream
+    follow each other, while it is in the nearest cache.
     """
-    (_, streams, _, to_q), later = fitted.shape, basis.shape[1]
-    first = second = (zero(), zero(), zero(), zero())
-    p, mirror = 0, pulses - 1
-    while WIDE and len(basis) > 1 and p < mirror:
-        prefetch(rows, ahead + p * ROW // 2)
-        x, y = load_row(rows, p * ROW), load_row(rows, mirror * ROW)
-        first = _projected(first, basis, p, x + y, x - y)
-        second = _projected(second, basis, later + p, x + y, x - y)
-        p, mirror = p + 1, mirror - 1
-    while folded and p < mirror:
-        prefetch(rows, ahead + p * ROW // 4)
-        x, y = load_row(rows, p * ROW), load_row(rows, mirror * ROW)
-        first, p, mirror = _projected(first, basis, p, x + y, x - y), p + 1, mirror - 1
-    while not folded and p < pulses:
-        prefetch(rows, ahead + p * ROW // 8)
-        x = load_row(rows, p * ROW)
-        first, p = _projected(first, basis, p, x, x), p + 1
-    for four in range(len(basis)):
-        for k, y in enumerate(second if four else first):
-            term = four * TOGETHER + k
-            store_complex(fitted, (term * streams + stream) * 2 * to_q + at, to_q, y)
-            store(powers, term * LANES, load(powers, term * LANES) + power(y))
+    (streams, height, _), to_q, to_four = column.shape, fitted.shape[3], basis.shape[1]
+    for stream in range(streams):
+        rows, term = column[stream], low
+        while term < high:
+            eight = WIDE and term + TOGETHER < min(high, folded)
+            fetched = ahead + (term - _USUAL_TERMS * stream) * height * ROW // (2 * _USUAL_TERMS)
+            first = second = (zero(), zero(), zero(), zero())
+            own, p, mirror = basis[term // TOGETHER], 0, pulses - 1
+            while eight and p < mirror:
+                prefetch(rows, fetched + p * ROW // 2)
+                x, y = load_row(rows, p * ROW), load_row(rows, mirror * ROW)
+                first = _projected(first, own, p, x + y, x - y)
+                second = _projected(second, own, to_four + p, x + y, x - y)
+                p, mirror = p + 1, mirror - 1
+            while term < folded and p < mirror:
+                prefetch(rows, fetched + p * ROW // 4)
+                x, y = load_row(rows, p * ROW), load_row(rows, mirror * ROW)
+                first, p, mirror = _projected(first, own, p, x + y, x - y), p + 1, mirror - 1
+            while term >= folded and p < pulses:
+                prefetch(rows, fetched + p * ROW // 8)
+                x = load_row(rows, p * ROW)
+                first, p = _projected(first, own, p, x, x), p + 1
+            for four in range(1 + eight):
+                for y in second if four else first:
+                    store_complex(fitted, (term * streams + stream) * 2 * to_q + at, to_q, y)
+                    store(powers, term * LANES, load(powers, term * LANES) + power(y))
+                    term += 1
 
 
 @inlined
@@ -201,7 +196,8 @@ def subtract_fit(
     """Put one stream's rows in this `order`, less their fit and scaled, into `residual`.
 
     `basis` is (row / 4, term, 4), in the same order, and `coefficients` is (term, `ROW`). With `first_step`,
-    each four rows go through a butterfly. Returns the energy that they had.
+    each four rows go through a butterfly. Returns the energy that they had. Meanwhile it fetches the
+    stream's share of the second half of the column that lies so many floats `ahead`.
     """
     (streams, height, _), factor, energy = column.shape, broadcast(scale), broadcast(0)
     source, ahead = stream * height * ROW, ahead + (streams + stream) * height * ROW // 2

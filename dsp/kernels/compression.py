@@ -34,6 +34,8 @@ from dsp.kernels.simd import (
     zero,
 )
 
+_BLOCK_FLOATS = 4096  # half of a first-level cache of 32 kB; the filter's diagonals take the other
+
 
 class Filters(NamedTuple):
     """A `MatchedFilter` as the loop takes it."""
@@ -112,26 +114,44 @@ def _convert(
     The `records` start so many values after the first, `raw`.
     """
     low, high, apart = filters.low, filters.high, quarter // ROW * GROUP
-    for to in range(0, quarter, ROW):
-        at = start + to // ROW * GROUP
-        if low <= at and at + 3 * apart + GROUP <= high:
+    to, at = 0, start
+    while to < quarter:
+        inside = min(high - 3 * apart - GROUP + 1, start + apart) if low <= at else at
+        if at >= inside:
+            for k in range(4):
+                _convert_edge(raw, records, at + k * apart, zero_level, low, high, column, to + k * quarter)
+            a, b = load_row(column, to), load_row(column, to + quarter)
+            c, d = load_row(column, to + 2 * quarter), load_row(column, to + 3 * quarter)
+            put_four(column, to, quarter, butterfly(a, b, c, d))
+            to, at = to + ROW, at + GROUP
+        while at < inside:
             a = load_samples(raw, 2 * at, records, zero_level)
             b = load_samples(raw, 2 * (at + apart), records, zero_level)
             c = load_samples(raw, 2 * (at + 2 * apart), records, zero_level)
             d = load_samples(raw, 2 * (at + 3 * apart), records, zero_level)
-        else:
-            for row in range(to, 4 * quarter, quarter):
-                whole = low <= at <= high - GROUP
-                store(column, row, load_samples(raw, 2 * at, records, zero_level) if whole else zero())
-                for sample in range(max(at, low), at if whole else min(at + GROUP, high)):
-                    for group in range(GROUPS):
-                        lane, value = row + group * GROUP + sample - at, records[group] + 2 * sample
-                        column[lane] = raw[value] - zero_level
-                        column[lane + LANES] = raw[value + 1] - zero_level
-                at += apart
-            a, b = load_row(column, to), load_row(column, to + quarter)
-            c, d = load_row(column, to + 2 * quarter), load_row(column, to + 3 * quarter)
-        put_four(column, to, quarter, butterfly(a, b, c, d))
+            put_four(column, to, quarter, butterfly(a, b, c, d))
+            to, at = to + ROW, at + GROUP
+
+
+@inlined
+def _convert_edge(
+    raw: Array,
+    records: tuple[int, ...],
+    at: int,
+    zero_level: np.float32,
+    low: int,
+    high: int,
+    column: Array,
+    row: int,
+) -> None:
+    """Fill one `row` with the samples from `at` on, some of which may lie outside `low` and `high`."""
+    whole = low <= at <= high - GROUP
+    store(column, row, load_samples(raw, 2 * at, records, zero_level) if whole else zero())
+    for sample in range(max(at, low), at if whole else min(at + GROUP, high)):
+        for group in range(GROUPS):
+            lane, value = row + group * GROUP + sample - at, records[group] + 2 * sample
+            column[lane] = raw[value] - zero_level
+            column[lane + LANES] = raw[value + 1] - zero_level
 
 
 @inner
@@ -140,14 +160,16 @@ def _filter_quarter(
 ) -> None:
     """Do all between the first step and the last, most of it on blocks that stay in the nearest cache."""
     one: Any = np.int64(1)  # a constant would have `split` and `join` compiled twice
-    top = len(steps.radices) - 2
-    block = (stop - first) // steps.radices[top]
-    split(column, first, stop, steps, top, top + 1)
+    last = len(steps.radices) - 1
+    top, block = last, stop - first
+    if block > _BLOCK_FLOATS:
+        top, block = last - 1, block // steps.radices[last - 1]
+    split(column, first, stop, steps, top, last)
     for low in range(first, stop, block):
         split(column, low, low + block, steps, one, top)
         _filter(column, low, low + block, diagonals, steps, ahead, to_next)
         join(column, low, low + block, steps, one, top)
-    join(column, first, stop, steps, top, top + 1)
+    join(column, first, stop, steps, top, last)
 
 
 @inner

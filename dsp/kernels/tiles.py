@@ -157,7 +157,7 @@ def _transform(
             room.term_powers,
             room.total,
         )
-        for stream in range(streams):
+        for stream in range(streams - 1, -1, -1):  # the last is still in the nearest cache
             for term in range(order):
                 row = load_complex(fitted, (term * streams + stream) * 2 * width + at, width)
                 store(room.coefficients, term * ROW, row)
