@@ -26,7 +26,7 @@ from benchmarks.work import (
 from dsp.arrays import Array
 from dsp.chirp import reference_pulse
 from dsp.cpi_plan import CpiPlan
-from dsp.kernels.simd import LANES, ROW, aligned_floats, padded
+from dsp.kernels.lanes import LANES, ROW, aligned_floats, padded
 from dsp.pulses import components
 from dsp.sharing import in_shares
 from fixedbeam import open_products

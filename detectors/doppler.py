@@ -14,18 +14,9 @@ import numpy as np
 from detectors.distributions import checked_probability
 from dsp.arrays import Array, Floats, Integers
 from dsp.kernels.jit import inner, kernel
-from dsp.kernels.simd import (
-    LANES,
-    STRIP,
-    broadcast,
-    if_greater,
-    load,
-    magnitude,
-    prefetch,
-    quotient,
-    root,
-    store,
-)
+from dsp.kernels.lanes import LANES, STRIP
+from dsp.kernels.memory import load, prefetch, store
+from dsp.kernels.simd import broadcast, if_greater, magnitude, quotient, root
 
 _DRAWS = 2000
 _MOST_ROUNDS = 8

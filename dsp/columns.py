@@ -3,7 +3,7 @@
 import numpy as np
 
 from dsp.arrays import Array, Complexes
-from dsp.kernels.simd import LANES, padded
+from dsp.kernels.lanes import LANES, padded
 
 
 def as_columns(echoes: Array) -> Array:

@@ -17,7 +17,7 @@ from dsp.fft import fast_length
 from dsp.kernels.blanking import Meter
 from dsp.kernels.column_fft import Steps, steps_of
 from dsp.kernels.compression import Filters, compress
-from dsp.kernels.simd import GROUP, GROUPS, LANES, ROW, STRIP, aligned_floats, padded
+from dsp.kernels.lanes import GROUP, GROUPS, LANES, ROW, STRIP, aligned_floats, padded
 from dsp.pulses import Acquisition, components, zero_level
 from dsp.sharing import Spares
 

@@ -16,7 +16,7 @@ from dsp.cells import STRIP_BINS, LookLags
 from dsp.kernels.clutter import TOGETHER, OrderRule
 from dsp.kernels.column_fft import Steps, copying_steps, steps_of
 from dsp.kernels.covariance import Strides
-from dsp.kernels.simd import LANES, ROW, aligned_floats, padded
+from dsp.kernels.lanes import LANES, ROW, aligned_floats, padded
 from dsp.kernels.tiles import Filter, Removed, Room, Shape, TileSums, sweep_tiles
 from dsp.sharing import Spares
 

@@ -6,7 +6,9 @@ import numpy as np
 
 from dsp.arrays import Array, Booleans, Floats, Integers
 from dsp.kernels.jit import brief, inner, kernel
-from dsp.kernels.simd import STRIP, if_greater, lane_max, lane_sum, load_values, magnitude, strip_of
+from dsp.kernels.lanes import STRIP
+from dsp.kernels.memory import load_values
+from dsp.kernels.simd import if_greater, lane_max, lane_sum, magnitude, strip_of
 
 _NOISE_SPREADS = 8.0
 _JITTER_TAIL = 4.0

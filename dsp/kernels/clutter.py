@@ -7,21 +7,9 @@ import numpy as np
 from dsp.arrays import Array, Floats, Integers
 from dsp.kernels.column_fft import butterfly, put_four
 from dsp.kernels.jit import inlined, inner
-from dsp.kernels.simd import (
-    LANES,
-    ROW,
-    STRIP,
-    WIDE,
-    broadcast,
-    load,
-    load_one,
-    load_row,
-    power,
-    prefetch,
-    store,
-    store_complex,
-    zero,
-)
+from dsp.kernels.lanes import LANES, ROW, STRIP, WIDE
+from dsp.kernels.memory import load, load_one, load_row, prefetch, store, store_complex
+from dsp.kernels.simd import broadcast, power, zero
 
 TOGETHER = 4
 """Terms or pulses that the compiled loops take at a time."""

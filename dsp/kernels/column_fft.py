@@ -13,18 +13,9 @@ import numpy as np
 
 from dsp.arrays import Array, Integers
 from dsp.kernels.jit import inlined, inner
-from dsp.kernels.simd import (
-    LANES,
-    ROW,
-    joined,
-    load_one,
-    load_row,
-    plus_and_minus_j,
-    plus_and_minus_product,
-    store,
-    store_complex,
-    zero,
-)
+from dsp.kernels.lanes import LANES, ROW
+from dsp.kernels.memory import load_one, load_row, store, store_complex
+from dsp.kernels.simd import joined, plus_and_minus_j, plus_and_minus_product, zero
 
 
 class Steps(NamedTuple):
@@ -98,10 +89,18 @@ def join(column: Array, first: int, stop: int, steps: Steps, low: int, high: int
     """Do the steps from `low` up to `high` on a block that they leave whole, and which stays in cache."""
     turns, span = steps.turns, 1
     for step in range(high):
-        radix = steps.radices[step]
-        if step >= low:
-            _butterflies(column, first, stop, span * ROW, radix, turns, 0, _over(len(turns), span * radix))
+        radix, apart = steps.radices[step], span * ROW
         span *= radix
+        if step < low:
+            continue
+        at, pace = first, _over(len(turns), span)
+        while radix == 4 and at < stop:  # a range would divide for its length, which takes a butterfly's time
+            turn, end = 0, at + apart
+            while at < end:
+                put_four(column, at, apart, turned_butterfly(column, at, apart, turns, turn))
+                at, turn = at + ROW, turn + pace
+            at += 3 * apart
+        _other_butterflies(column, at, stop, apart, radix, turns, 0, pace)
 
 
 @inner
@@ -115,24 +114,24 @@ def split(column: Array, first: int, stop: int, steps: Steps, low: int, high: in
     for step in range(high - 1, low - 1, -1):
         radix = steps.radices[step]
         apart, at = _over(length, radix), first
+        while radix == 4 and at < stop:
+            factors, end = _factors(turns, apart // ROW * steps.order[np.uint64(at // ROW)]), at + apart
+            while at < end:
+                put_four(column, at, apart, _butterfly_by(column, at, apart, factors))
+                at += ROW
+            at += 3 * apart
         while at < stop:
             turn = apart // ROW * steps.order[np.uint64(at // ROW)]
-            _butterflies(column, at, at + length, apart, radix, turns, turn, 0)
+            _other_butterflies(column, at, at + length, apart, radix, turns, turn, 0)
             at += length
         length = apart
 
 
 @inlined
-def _butterflies(
+def _other_butterflies(
     column: Array, first: int, stop: int, apart: int, radix: int, turns: Array, turn: int, pace: int
 ) -> None:
-    """Do the butterflies of some blocks. In each, the twiddle factors start at `turn` and move by `pace`."""
-    while radix == 4 and first < stop:  # a range would divide for its length, which takes a butterfly's time
-        at, own = first, turn
-        while at < first + apart:
-            put_four(column, at, apart, turned_butterfly(column, at, apart, turns, own))
-            at, own = at + ROW, own + pace
-        first += 4 * apart
+    """Do some blocks' step of any radix but 4. In each, the twiddle factors move from `turn` by `pace`."""
     to_q: Any = np.int64(LANES)  # a constant would have `_odd` compiled twice
     while first < stop:
         at, own = first, turn
@@ -162,10 +161,20 @@ def _turn(turns: Array, row: int) -> Any:
 @inlined
 def turned_butterfly(column: Array, at: int, apart: int, turns: Array, turn: int) -> Any:
     """Return the butterfly of four rows, so many floats `apart`, times the powers of a twiddle factor."""
-    a, b = load_row(column, at), load_row(column, at + apart) * _turn(turns, turn)
+    return _butterfly_by(column, at, apart, _factors(turns, turn))
+
+
+@inlined
+def _factors(turns: Array, turn: int) -> Any:
+    return _turn(turns, turn), _turn(turns, 2 * turn), _turn(turns, 3 * turn)
+
+
+@inlined
+def _butterfly_by(column: Array, at: int, apart: int, factors: Any) -> Any:
+    a, b = load_row(column, at), load_row(column, at + apart) * factors[0]
     c, d = load_row(column, at + 2 * apart), load_row(column, at + 3 * apart)
-    even, even_less = plus_and_minus_product(a, c, _turn(turns, 2 * turn))
-    odd, odd_less = plus_and_minus_product(b, d, _turn(turns, 3 * turn))
+    even, even_less = plus_and_minus_product(a, c, factors[1])
+    odd, odd_less = plus_and_minus_product(b, d, factors[2])
     fourth, second = plus_and_minus_j(even_less, odd_less)
     return even + odd, second, even - odd, fourth
 

@@ -13,26 +13,18 @@ from dsp.arrays import Array, Integers
 from dsp.kernels.blanking import Meter, measure_record
 from dsp.kernels.column_fft import Steps, butterfly, join, put_four, split, turned_butterfly
 from dsp.kernels.jit import inlined, inner, tight
-from dsp.kernels.simd import (
-    GROUP,
-    GROUPS,
-    LANES,
-    ROW,
-    STRIP,
+from dsp.kernels.lanes import GROUP, GROUPS, LANES, ROW, STRIP
+from dsp.kernels.memory import (
     fence,
-    joined,
     load_group,
     load_row,
     load_samples,
     load_transposed,
-    plus_product,
     prefetch,
-    spread,
     store,
     store_past_cache,
-    swapped,
-    zero,
 )
+from dsp.kernels.simd import joined, plus_product, spread, swapped, zero
 
 _BLOCK_FLOATS = 4096  # half of a first-level cache of 32 kB; the filter's diagonals take the other
 

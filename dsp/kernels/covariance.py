@@ -8,7 +8,9 @@ from typing import Any, NamedTuple
 
 from dsp.arrays import Array, Complexes, Floats, Integers
 from dsp.kernels.jit import brief, inlined, kernel
-from dsp.kernels.simd import STRIP, add_to, load_strip, strip_of
+from dsp.kernels.lanes import STRIP
+from dsp.kernels.memory import add_to, load_strip
+from dsp.kernels.simd import strip_of
 
 
 class Strides(NamedTuple):

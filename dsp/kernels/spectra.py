@@ -9,7 +9,9 @@ from typing import Any
 from dsp.arrays import Array, Floats, Integers
 from dsp.kernels.covariance import Strides, cell_power, load_cells
 from dsp.kernels.jit import inlined, inner
-from dsp.kernels.simd import STRIP, add_to, load_strip, prefetch, store, strip_of
+from dsp.kernels.lanes import STRIP
+from dsp.kernels.memory import add_to, load_strip, prefetch, store
+from dsp.kernels.simd import strip_of
 
 
 @inner

@@ -7,7 +7,9 @@ import numpy as np
 from dsp.arrays import Array, Complexes, Floats, Integers
 from dsp.kernels.covariance import Strides, add_covariance
 from dsp.kernels.jit import brief, inlined, kernel
-from dsp.kernels.simd import STRIP, half_of, lane_sum, load_half, load_strip, quotient, root, store, strip_of
+from dsp.kernels.lanes import STRIP
+from dsp.kernels.memory import load_half, load_strip, store
+from dsp.kernels.simd import half_of, lane_sum, quotient, root, strip_of
 
 _HALF = STRIP // 2
 _TINY = 1e-37  # single precision ends at 1.2e-38

@@ -9,18 +9,9 @@ from dsp.kernels.clutter import OrderRule, fit_clutter, subtract_fit
 from dsp.kernels.column_fft import Steps, transform
 from dsp.kernels.covariance import Strides, add_covariance
 from dsp.kernels.jit import inlined, inner, tight
-from dsp.kernels.simd import (
-    LANES,
-    ROW,
-    STRIP,
-    add_to,
-    broadcast,
-    load_complex,
-    load_strip,
-    prefetch,
-    store,
-    strip_of,
-)
+from dsp.kernels.lanes import LANES, ROW, STRIP
+from dsp.kernels.memory import add_to, load_complex, load_strip, prefetch, store
+from dsp.kernels.simd import broadcast, strip_of
 from dsp.kernels.spectra import add_bands, add_power_products, beam_powers, stream_powers
 
 

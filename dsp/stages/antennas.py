@@ -9,7 +9,7 @@ from dsp.checks import broadcast, checked_array, checked_number
 from dsp.covariance import add_echo_covariance, unpacked
 from dsp.errors import InputError
 from dsp.geometry import ArrayGeometry
-from dsp.kernels.simd import STRIP, padded
+from dsp.kernels.lanes import STRIP, padded
 from dsp.limits import MAX_CHANNELS, require_at_most
 from dsp.noise import whitened, whitener
 from dsp.stages.doppler import present_pulses

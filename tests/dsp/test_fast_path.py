@@ -22,7 +22,7 @@ from dsp.covariance import beam_power, unpacked
 from dsp.cpi import CpiIntegrator
 from dsp.cpi_plan import CpiPlan, cpi_edges
 from dsp.geometry import ArrayGeometry
-from dsp.kernels.simd import WIDE
+from dsp.kernels.lanes import WIDE
 from dsp.pulses import Acquisition, PulseBlock
 from dsp.tiles import Notch, Tiles
 from tests.support import ROOT, C, gaussian
@@ -239,7 +239,7 @@ def test_a_pulse_of_nan_leaves_no_trace_in_the_one_that_is_compressed_beside_it(
 def test_the_loops_give_the_same_with_vectors_of_the_other_width():
     """They are compiled for the plainest processor: to LLVM, -avx takes back what +avx512f gave."""
     other = os.environ | {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": "" if WIDE else "+avx512f,-avx"}
-    script = f"import pytest, dsp.kernels.simd as own; assert own.WIDE != {WIDE}; exit(pytest.main())"
+    script = f"import pytest, dsp.kernels.lanes as own; assert own.WIDE != {WIDE}; exit(pytest.main())"
     command = [sys.executable, "-c", script, "-q", "-p", "no:cacheprovider", __file__, "-k", "not width"]
     done = subprocess.run(command, cwd=ROOT, env=other, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr

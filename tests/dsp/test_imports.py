@@ -31,7 +31,7 @@ finally:
 """
 LOOP = """
 from dsp.kernels.jit import kernel
-from dsp.kernels.simd import GROUP
+from dsp.kernels.lanes import GROUP
 from mine.other import helper
 
 @kernel
@@ -70,8 +70,8 @@ def test_a_loop_is_compiled_again_when_a_file_that_it_takes_from_changes(tmp_pat
     assert value_and_hits() == ["104", "1"]
     (tmp_path / "mine" / "other.py").write_text(HELPER.replace("100", "200"))
     assert value_and_hits() == ["204", "0"]
-    simd = tmp_path / "dsp" / "kernels" / "simd.py"
-    simd.write_text(simd.read_text().replace("GROUP = 4", "GROUP = 2"))
+    lanes = tmp_path / "dsp" / "kernels" / "lanes.py"
+    lanes.write_text(lanes.read_text().replace("GROUP = 4", "GROUP = 2"))
     assert value_and_hits() == ["202", "0"]
 
 
