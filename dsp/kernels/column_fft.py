@@ -94,7 +94,13 @@ def join(column: Array, first: int, stop: int, steps: Steps, low: int, high: int
         if step < low:
             continue
         at, pace = first, _over(len(turns), span)
-        while radix == 4 and at < stop:  # a range would divide for its length, which takes a butterfly's time
+        if radix == 4 and stop - first > 4 * apart:  # the blocks share each load of twiddle factors
+            for row in range(apart // ROW):
+                factors, at = _factors(turns, row * pace), first + row * ROW
+                while at < stop:  # a range would divide for its length, which takes a butterfly's time
+                    put_four(column, at, apart, _butterfly_by(column, at, apart, factors))
+                    at += 4 * apart
+        while radix == 4 and at < stop:
             turn, end = 0, at + apart
             while at < end:
                 put_four(column, at, apart, turned_butterfly(column, at, apart, turns, turn))
