@@ -89,7 +89,7 @@ class Tiles:
         self._steps = _doppler_steps(bands.lines)
         self._by_fftw = self._steps.radices.prod() < bands.lines
         (groups, channels), bins = looks.group_stream.shape, len(self.columns) * LANES
-        clutter = np.zeros((groups, channels, channels, padded(width - 2 * looks.margin, STRIP_BINS)))
+        clutter = np.zeros((groups, channels, channels, padded(width - 2 * looks.margin)))
         self.removed = Removed(np.zeros(bins, np.int64), np.zeros(bins, np.float32), clutter)
         self._rooms: dict[int, Spares[Room]] = {}
 
@@ -99,7 +99,7 @@ class Tiles:
 
     def new_sums(self, beams: int) -> TileSums:
         """Return sums of zero. Without `beams`, each stream has a spectrum."""
-        clutter, width, bands = self.removed.clutter, padded(self._width, STRIP_BINS), self._bands.count
+        clutter, width, bands = self.removed.clutter, padded(self._width), self._bands.count
         return TileSums(
             np.zeros(clutter.shape),
             np.zeros(clutter.shape),

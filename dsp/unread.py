@@ -10,7 +10,8 @@ from dsp.arrays import Array, Integers
 from dsp.kernels.reading import Source, read_rows
 from dsp.pulses import IndexedPulses, PulseBlock, components
 
-_BATCH_BYTES, _FEWEST_PULSES = 1 << 20, 16  # twice as many as are compressed together
+_BATCH_BYTES = 1 << 20  # stays in cache until it is compressed
+_FEWEST_PULSES = 16  # twice as many as are compressed together
 
 
 class NotIntactError(Exception):

@@ -78,9 +78,9 @@ def compress(
                         measure_record(raw, pulse, channel, zero_level, meter)
                     records = (0, min(1, more) * pulse_size, min(2, more) * pulse_size, more * pulse_size)
                     _convert(raw[low, channel], records, start, zero_level, filters, quarter, column)
-                    then, at = (low + GROUPS, stream) if k + 1 < len(used) else (first, stream + 1)
-                    then, at = (then, at) if at < streams else (min(low + GROUPS, last), 0)
-                    ahead = raw[then, filters.stream_channel[at], 2 * max(start, 0) :]
+                    then, later = (low + GROUPS, stream) if k + 1 < len(used) else (first, stream + 1)
+                    then, later = (then, later) if later < streams else (min(low + GROUPS, last), 0)
+                    ahead = raw[then, filters.stream_channel[later], 2 * max(start, 0) :]
                     for at in range(0, 4 * quarter, quarter):
                         _filter_quarter(column, at, at + quarter, diagonals, steps, ahead, pulse_size)
                 wanted = min(own, count - segment * own)

@@ -239,10 +239,8 @@ def load_transposed(typing: Any, array: Any, index: Any) -> Any:
                 _element(context, builder, signature, values, INT(start + k * ROW)) for k in range(GROUPS)
             )
             rows = [_load(builder, place) for place in places]
-            for _ in range(
-                GROUPS.bit_length() - 1
-            ):  # the even groups of each two rows, and then the odd ones
-                rows = [
+            for _ in range(GROUPS.bit_length() - 1):
+                rows = [  # the even groups of each two rows, and then the odd ones
                     shuffled(builder, a, [k for k in range(ROW) if k // GROUP % 2 == odd], b)
                     for odd in range(2)
                     for a, b in zip(rows[::2], rows[1::2], strict=True)

@@ -195,6 +195,24 @@ def test_a_record_of_any_length_is_compressed_as_by_a_plain_correlation(samples)
     np.testing.assert_allclose(cells, plainly_compressed(values, waveform), atol=1e-6)
 
 
+@pytest.mark.parametrize("seed", range(30))
+def test_any_filter_gives_what_numpys_fft_does_whatever_its_segments_and_edges(seed):
+    random = np.random.default_rng(seed)
+    length, stride = int(random.choice([256, 320, 448, 896, 1536, 4096, 14336])), int(random.integers(1, 4))
+    hop, segments = 16 * int(random.integers(1, length // stride // 16 + 1)), int(random.integers(1, 4))
+    width, origin = hop * segments - int(random.integers(hop)), int(random.integers(-40, 40))
+    low, high = int(random.integers(30)), int(random.integers(30, segments * length + 50))
+    spectra, channels = gaussian(random, 3, length), np.array([0, 1, 1])
+    iq, values = raw(random, "int16", int(random.integers(1, 12)), 2, high + 3)
+    matched = MatchedFilter(spectra, channels, slice(low, high), origin, hop, stride, width, None)
+    kept = np.pad(values[:, channels, low:high], [(0, 0), (0, 0), (40 + low, 4 * length)]) * SCALES["int16"]
+    starts = 40 + origin + hop * stride * np.arange(segments)
+    each = [np.fft.ifft(np.fft.fft(kept[..., at : at + length]) * spectra, norm="forward") for at in starts]
+    expected = np.concatenate([own[..., : hop * stride : stride] for own in each], axis=2)[..., :width]
+    cells = np.concatenate(list(Compressor(matched).echoes(iq)))
+    np.testing.assert_allclose(cells, expected, atol=1e-5 * abs(expected).max())
+
+
 @pytest.mark.parametrize("positions", [None, (0, 300.0, 410.0)])
 def test_threads_that_share_a_cpi_and_pieces_that_make_it_up_change_no_bit(positions):
     random = np.random.default_rng(7)
@@ -240,6 +258,7 @@ def test_the_loops_give_the_same_with_vectors_of_the_other_width():
     """They are compiled for the plainest processor: to LLVM, -avx takes back what +avx512f gave."""
     other = os.environ | {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": "" if WIDE else "+avx512f,-avx"}
     script = f"import pytest, dsp.kernels.lanes as own; assert own.WIDE != {WIDE}; exit(pytest.main())"
-    command = [sys.executable, "-c", script, "-q", "-p", "no:cacheprovider", __file__, "-k", "not width"]
+    chosen = [__file__, "tests/detectors/test_doppler.py", "-k", "not other_width and not design"]
+    command = [sys.executable, "-c", script, "-q", "-p", "no:cacheprovider", *chosen]
     done = subprocess.run(command, cwd=ROOT, env=other, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr

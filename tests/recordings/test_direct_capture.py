@@ -44,7 +44,7 @@ def test_an_intact_capture_is_read_without_h5py(tmp_path, monkeypatch, sample_ty
     path = write(tmp_path / "a.h5", index, sample_type=sample_type, channels=channels, samples=length)
     assert_read_alike(path)
     with h5py.File(path) as file, DirectCapture(path) as direct:
-        monkeypatch.delattr(Capture, "read")
+        monkeypatch.setattr(Capture, "read", None)
         pieces, stored = list(direct.unread_blocks(0, 700, multiple=1)), components(file["iq"][:])
         np.testing.assert_array_equal(samples(pieces), stored, strict=True)
         np.testing.assert_array_equal(samples(pieces, 3, 38), stored[3:38])

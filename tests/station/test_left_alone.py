@@ -39,6 +39,7 @@ def test_ctrl_c_lets_any_other_command_clean_up_and_exit():
     program = """
 import os, signal, time
 from hil.commands import app
+signal.signal(signal.SIGINT, signal.default_int_handler)
 def command(arguments):
     try:
         os.kill(os.getpid(), signal.SIGINT)
