@@ -31,6 +31,10 @@ class Backlog(Generic[Item]):
         """Return how full the queue is, from 0 to about 1."""
         return self._bytes / self._capacity
 
+    def has_room(self, size: int) -> bool:
+        """Return whether so many more bytes would fit, or else half the queue is free."""
+        return self._bytes + min(size, self._capacity / 2) <= self._capacity
+
     def put(self, item: Item, size: int = 0, *, wait: bool = False) -> bool:
         """Add an item, and return whether there was room.
 

@@ -96,7 +96,8 @@ class Router:
         self._dwell_stop = start + self._dwell
         self.dwells += 1
         # Whole dwells are shed where possible, so that those processed are the same as in a replay.
-        self._shedding = not self._wait and self._processor.backlog.fill > 0.5
+        size = self._dwell * self.acquisition.pulse_bytes
+        self._shedding = not (self._wait or self._processor.backlog.has_room(size))
 
     def _switch(self, pulse: int) -> None:
         if self._recorder.failure:
