@@ -3,7 +3,9 @@
 With --pictures, also run the tutorial and keep the pictures that it draws.
 """
 
+import ast
 import contextlib
+import inspect
 import json
 import os
 import re
@@ -11,6 +13,7 @@ import shutil
 import sys
 import tempfile
 from collections.abc import Iterator, Mapping
+from itertools import pairwise
 from pathlib import Path
 from typing import Literal, get_args, get_origin
 
@@ -49,12 +52,26 @@ def _choices(annotation: object) -> list[str]:
     return [choice for part in get_args(annotation) for choice in _choices(part)]
 
 
+def _meanings(section: type[BaseModel]) -> dict[str, str]:
+    """Return the keys' docstrings. pydantic could read them, but would do so whenever a command starts."""
+    found = {}
+    for own in reversed(section.__mro__[: section.__mro__.index(BaseModel)]):
+        definition = ast.parse(inspect.getsource(own)).body[0]
+        assert isinstance(definition, ast.ClassDef)
+        for pair in pairwise(definition.body):
+            match pair:
+                case ast.AnnAssign(ast.Name(key)), ast.Expr(ast.Constant(str(text))):
+                    found[key] = text
+    return found
+
+
 def _section(heading: str, name: str, section: type[BaseModel]) -> Iterator[str]:
     yield f"{heading}\n\n{_one_line(section.__doc__)}\n\n| key | default | meaning |\n|---|---|---|"
+    meanings = _meanings(section)
     for key, field in section.model_fields.items():
         choices = _choices(field.annotation)
         listed = f" One of {', '.join(choices)}." if len(choices) > 1 else ""
-        yield f"| `{key}` | {_default(field)} | {_one_line(field.description)}{listed} |"
+        yield f"| `{key}` | {_default(field)} | {_one_line(meanings.get(key))}{listed} |"
     yield ""
     for key, field in section.model_fields.items():
         if inner := section_of(field.annotation):

@@ -37,7 +37,7 @@ def _choices(annotation: Any) -> set[Any]:
 class Section(BaseModel):
     """Frozen settings that refuse unknown keys, and take a choice in any case and a number with a unit."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True)
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
     @model_validator(mode="before")
     @classmethod
