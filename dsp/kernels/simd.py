@@ -49,13 +49,6 @@ def joined(typing: Any, real: Any, imaginary: Any) -> Any:
 
 
 @instruction
-def parts(typing: Any, vector: Any) -> Any:
-    """Return a complex vector's real and imaginary part."""
-    both = types.UniTuple(REAL, 2)
-    return both(COMPLEX), lambda c, b, s, v: c.make_tuple(b, both, unpaired(b, v[0]))
-
-
-@instruction
 def swapped(typing: Any, vector: Any) -> Any:
     """Return a complex vector with I and Q in each other's place."""
     return COMPLEX(COMPLEX), lambda c, b, s, v: paired(b, *reversed(unpaired(b, v[0])))
