@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from detectors.numerics import root_between
+from detectors.numerics import normal_score, normal_score_of_log, normal_tail, root_between
 from dsp.arrays import Complexes, Floats
 from dsp.checks import checked_number
 from dsp.errors import InputError
@@ -46,14 +46,10 @@ class GaussianDistribution(Distribution):
     deviation: float
 
     def survival(self, value: float) -> float:
-        from scipy.special import ndtr
-
-        return float(ndtr((self.mean - value) / self.deviation))
+        return normal_tail((value - self.mean) / self.deviation)
 
     def threshold(self, probability: float) -> float:
-        from scipy.special import ndtri
-
-        return float(self.mean - self.deviation * ndtri(probability))
+        return float(self.mean + self.deviation * normal_score(probability))
 
 
 class _InvertedDistribution(Distribution):
@@ -99,13 +95,11 @@ class GammaSumDistribution(_InvertedDistribution):
         )
 
     def _score(self, value: float) -> float:
-        from scipy.special import ndtri_exp
-
         rough = self.gaussian()
         side = 1.0 if value >= rough.mean else -1.0  # integrate the smaller tail
         unit = side * rough.deviation
         log_tail = _log_survival(self.scales / unit, self.shapes, value / unit)
-        return side * min(-float(ndtri_exp(log_tail)), _OUT_OF_REACH)
+        return side * min(normal_score_of_log(log_tail), _OUT_OF_REACH)
 
 
 def trace_distribution(weights: Complexes, covariance: Complexes, pulses: float) -> GammaSumDistribution:

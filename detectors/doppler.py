@@ -12,9 +12,11 @@ from typing import Any
 import numpy as np
 
 from detectors.distributions import checked_probability
+from detectors.gamma_tail import gamma_levels
+from detectors.numerics import normal_score, normal_tail
 from dsp.arrays import Array, Floats, Integers
 from dsp.kernels.jit import inner, kernel
-from dsp.kernels.lanes import LANES, STRIP
+from dsp.kernels.lanes import LANES, STRIP, Rows
 from dsp.kernels.memory import load, prefetch, store
 from dsp.kernels.simd import broadcast, if_greater, magnitude, quotient, root
 
@@ -65,15 +67,13 @@ class DopplerBank:
         cells = power.shape[1]
         if cells < LANES:
             power, lines = (np.pad(values, ((0, 0), (0, LANES - cells))) for values in (power, lines))
-        power, lines = np.ascontiguousarray(power, np.float32), np.ascontiguousarray(lines, np.float32)
         score, best = np.empty(power.shape[1], np.float32), np.empty(power.shape[1], np.int64)
         room = (
             *np.zeros((2, 2 * self.bands + 1, LANES), np.float32),
             *np.empty((2, len(self.widths), LANES), np.float32),
         )
-        _best_windows(
-            power, lines, self.windows, self.widths, independent, float(noise_samples), score, best, *room
-        )
+        rows, samples = (Rows.of(power), Rows.of(lines)), float(noise_samples)
+        _best_windows(*rows, self.windows, self.widths, independent, samples, score, best, *room)
         return score[:cells], best[:cells]
 
     def peak_windows(self, score: Floats, best: Integers) -> Floats:
@@ -89,41 +89,37 @@ class DopplerBank:
         the number of windows that pass, given that one drawn at random does (Owen, Maximov and Chertkov,
         2019). The draws are seeded, and give it to 1%.
         """
-        from scipy.special import gammainccinv, ndtr
-
         members = self.members[self.members @ lines > 0]
-        single, shapes = float(ndtr(-threshold)), members @ lines
+        single, shapes = normal_tail(threshold), members @ lines
         if single == 0 or len(members) == 0:
             return 0.0
         random = np.random.default_rng(0)
         chosen = np.arange(_DRAWS) % len(members) if len(members) < _DRAWS else np.arange(len(members))
         chosen = chosen[: len(chosen) // len(members) * len(members)]
         power = random.standard_gamma(lines, (len(chosen), len(lines)))
-        totals = gammainccinv(shapes[chosen], single * (1 - random.random(len(chosen))))
+        totals = gamma_levels(shapes[chosen], single * (1 - random.random(len(chosen))))
         inside = power * members[chosen]
         power += inside * (totals / inside.sum(axis=1) - 1)[:, None]
-        passing = np.sum(power @ members.T >= gammainccinv(shapes, single), axis=1)
+        passing = np.sum(power @ members.T >= gamma_levels(shapes, single), axis=1)
         return min(len(members) * single * float(np.mean(1 / np.maximum(passing, 1))), 1.0)
 
     def threshold(self, lines: Floats, pfa: float) -> float:
         """Return the score that noise passes with probability `pfa`; NaN if no band has `lines`."""
-        from scipy.special import ndtri
-
         single = checked_probability(pfa, "pfa") / len(self.windows)
         if not lines.any():
             return np.nan
         for _ in range(_MOST_ROUNDS):
-            short = pfa / self.pfa(lines, -float(ndtri(single)))
+            short = pfa / self.pfa(lines, normal_score(single))
             single = min(single * short, pfa)
             if abs(short - 1) < _TOLERANCE:
                 break
-        return -float(ndtri(single))
+        return normal_score(single)
 
 
 @kernel
 def _best_windows(
-    power: Array,
-    lines: Array,
+    power: Rows,
+    lines: Rows,
     windows: Integers,
     widths: Integers,
     independent: Floats,
@@ -135,17 +131,21 @@ def _best_windows(
     bounds: Array,
     chosen: Array,
 ) -> None:
-    (bands, cells), none = power.shape, broadcast(-np.inf)
+    bands, cells, none = power.height, power.width, broadcast(-np.inf)
     for block in range(0, cells, LANES):
         low = min(block, cells - LANES)
         over = n = broadcast(0)
         for k in range(2 * bands):
-            at = (k - bands * (k >= bands)) * cells + low
-            over, n = over + (load(power, at) - load(lines, at)), n + load(lines, at)
+            band = k - bands * (k >= bands)
+            own, usual = (
+                load(power.floats, band * power.step + low),
+                load(lines.floats, band * lines.step + low),
+            )
+            over, n = over + (own - usual), n + usual
             store(excess, (k + 1) * LANES, over)
             store(count, (k + 1) * LANES, n)
-            prefetch(power, at + 2 * STRIP)
-            prefetch(lines, at + 2 * STRIP)
+            prefetch(power.floats, band * power.step + low + 2 * STRIP)
+            prefetch(lines.floats, band * lines.step + low + 2 * STRIP)
         window = 0
         for kind in range(len(widths)):  # the excess over its standard deviation picks the best of each width
             top, which, pulses = none, broadcast(0), broadcast(1)

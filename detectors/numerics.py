@@ -1,6 +1,8 @@
-"""A root and a spline. scipy's take longer to import than a short capture takes to process."""
+"""A root, a spline and the normal tail. scipy's take longer to import than a short capture to process."""
 
+import math
 from collections.abc import Callable
+from statistics import NormalDist
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,6 +10,29 @@ from numpy.typing import ArrayLike
 from dsp.arrays import Floats
 
 _ROUNDING = float(np.finfo(float).eps)
+_LEAST_LOG = math.log(np.finfo(float).tiny)
+
+
+def normal_tail(score: float) -> float:
+    """Return the chance that a standard normal variable passes a `score`."""
+    return math.erfc(score / math.sqrt(2)) / 2
+
+
+def normal_score(tail: float) -> float:
+    """Return the score whose `normal_tail` this is; NaN if it is no probability."""
+    if 0 < tail < 1:
+        return -NormalDist().inv_cdf(tail)
+    return math.inf if tail == 0 else -math.inf if tail == 1 else math.nan
+
+
+def normal_score_of_log(log_tail: float) -> float:
+    """Return the `normal_score` of exp(`log_tail`), even if that is too small for a float."""
+    if not -math.inf < log_tail < _LEAST_LOG:
+        return normal_score(math.exp(log_tail))
+    square = -2 * log_tail
+    for _ in range(4):  # the tail's asymptotic series (DLMF 7.12.1), solved for the score's square
+        square = -2 * log_tail - math.log(2 * math.pi * square) - (2 - 5 / square) / square
+    return math.sqrt(square)
 
 
 def root_between(function: Callable[[float], float], a: float, b: float, tolerance: float) -> float:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dsp.arrays import Array, Floats
+from dsp.kernels.lanes import Rows
 from dsp.kernels.moments import first_lags, fit_peaks
 from dsp.units import decibels
 
@@ -71,7 +72,7 @@ def pulse_pair(spectra: Array, lines: Array) -> Moments:
     `lines` is their mean without an echo. Cells that have any get moments, which mean little without one.
     """
     bands, lags = len(spectra), np.zeros((4, spectra.shape[1]), np.float32)
-    first_lags(np.ascontiguousarray(spectra, np.float32), np.ascontiguousarray(lines, np.float32), lags)
+    first_lags(Rows.of(spectra), Rows.of(lines), lags)
     power, real, imaginary = np.where(lags[3] > 0, lags[:3], np.nan)
     with np.errstate(divide="ignore", invalid="ignore"):
         width = np.sqrt(2 * np.maximum(np.log(power / np.hypot(real, imaginary)), 0))

@@ -1,9 +1,11 @@
 """How many floats the compiled loops take at a time, and arrays that are laid out for that."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numba.core import codegen, config
+from numpy.lib.stride_tricks import as_strided
 
 from dsp.arrays import Array
 
@@ -25,6 +27,25 @@ ROW = 2 * LANES
 GROUP = 4
 """Lanes in a group, within which numbers are cheap to move."""
 GROUPS = LANES // GROUP
+
+
+class Rows(NamedTuple):
+    """Rows of float32 that may be part of a wider array: each starts a `step` after the last in `floats`."""
+
+    floats: Array
+    step: int
+    height: int
+    width: int
+
+    @classmethod
+    def of(cls, values: Array) -> "Rows":
+        """Return the rows of any array of two axes, which is copied only if they are not such rows yet."""
+        (height, width), (step, pace) = values.shape, values.strides
+        if values.dtype != np.float32 or pace != values.itemsize or step < 0 or not values.flags.behaved:
+            values = np.array(values, np.float32, order="C")
+        step = values.strides[0] // values.itemsize
+        floats = as_strided(values, ((height - 1) * step + width,), (values.itemsize,))
+        return cls(floats, step, height, width)
 
 
 def padded(count: int, multiple: int = STRIP) -> int:

@@ -4,6 +4,7 @@ import numpy as np
 
 from dsp.arrays import Array, Floats
 from dsp.kernels.jit import brief, kernel
+from dsp.kernels.lanes import Rows
 
 _REACH = 3.0  # standard deviations of the echo's spectrum that its moments are taken over
 _MOST_ROUNDS = 60
@@ -63,20 +64,21 @@ def fit_peaks(excess: Array, windows: Floats, removed: Floats, found: Floats, su
 
 
 @kernel
-def first_lags(power: Array, lines: Array, lags: Array) -> None:
+def first_lags(power: Rows, lines: Rows, lags: Array) -> None:
     """Add the transform of power / lines − 1, (band, cell), at the lags 0 and 1 to `lags`, (4, cell).
 
     They are the power, the real and the imaginary part, and then the number of bands that have `lines`.
     """
-    bands, cells = power.shape
+    bands = power.height
     for band in range(bands):
+        own, usual = power.floats[band * power.step :], lines.floats[band * lines.step :]
         cosine, sine = (
             np.float32(np.cos(2 * np.pi * band / bands)),
             np.float32(np.sin(2 * np.pi * band / bands)),
         )
-        for k in range(cells):
-            there = lines[band, k] > 0
-            excess = (power[band, k] - lines[band, k]) / (lines[band, k] if there else np.float32(np.inf))
+        for k in range(power.width):
+            there = usual[k] > 0
+            excess = (own[k] - usual[k]) / (usual[k] if there else np.float32(np.inf))
             lags[0, k] += excess
             lags[1, k] += excess * cosine
             lags[2, k] += excess * sine

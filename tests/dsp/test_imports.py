@@ -14,6 +14,7 @@ SLOW = (
     "scipy.optimize",
     "scipy.fft",
     "scipy.signal",
+    "scipy.special",
     "xarray",
     "matplotlib",
     "pyfftw",
