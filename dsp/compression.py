@@ -18,8 +18,10 @@ from dsp.kernels.blanking import Meter
 from dsp.kernels.column_fft import Steps, steps_of
 from dsp.kernels.compression import Filters, compress
 from dsp.kernels.lanes import GROUP, GROUPS, LANES, ROW, STRIP, aligned_floats, padded
+from dsp.kernels.reading import NOTHING
 from dsp.pulses import Acquisition, components, zero_level
 from dsp.sharing import Spares
+from dsp.unread import NotIntactError, UnreadPulses
 
 _SHORTEST = 64 * GROUP  # from here on, every fast length is a multiple of 16 rows
 _SEGMENT_SAMPLES = 4096
@@ -107,15 +109,23 @@ class Compressor:
         )
         self._rooms = Spares(partial(_room, self._steps))
 
-    def compress(self, raw: Array, rows: Integers, columns: Array, meter: Meter | None = None) -> None:
+    def compress(
+        self, raw: Array | UnreadPulses, rows: Integers, columns: Array, meter: Meter | None = None
+    ) -> None:
         """Compress pulses' `components` into the `rows` of aligned `columns`, (column, stream, row, `ROW`).
 
         Bins beyond the filter's `width` mean nothing. A `meter` measures the pulses while they are in cache.
+        Unread pulses may raise `NotIntactError`.
         """
+        raw, reading = raw.reading() if isinstance(raw, UnreadPulses) else (raw, NOTHING)
         zero = np.float32(zero_level(raw.dtype))
-        meter = meter or Meter(raw[0], np.zeros(0, np.int64), np.zeros((0,) * 4, np.float32), 0)
+        meter = meter or Meter(
+            np.zeros((0, 0), raw.dtype), np.zeros(0, np.int64), np.zeros((0,) * 4, np.float32), 0
+        )
         with self._rooms.lent() as room:
-            compress(raw, zero, meter, rows, self._filters, self._steps, columns, *room)
+            intact = compress(raw, reading, zero, meter, rows, self._filters, self._steps, columns, *room)
+        if not intact:
+            raise NotIntactError
 
     def echoes(self, iq: Array) -> Iterator[Complexes]:
         """Yield raw pulses compressed, some at a time, as (pulse, stream, bin)."""

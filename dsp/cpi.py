@@ -23,7 +23,7 @@ from dsp.sharing import in_shares
 from dsp.sums import Sums
 from dsp.survey import Survey
 from dsp.tiles import Notch, Tiles
-from dsp.unread import Pulses, UnreadPulses, raw_batches
+from dsp.unread import Pulses, UnreadPulses, all_components, pieces_between
 
 
 class CpiIntegrator:
@@ -99,12 +99,14 @@ class CpiIntegrator:
         measured = self._screen.room(len(rows), like.shape[1])
 
         def compress(some: slice) -> None:
-            at = some.start
-            previous = next(raw_batches(pieces, at - 1, at))[0] if at else None
-            for raw in raw_batches(pieces, at, some.stop):
-                meter = Meter(raw[0] if previous is None else previous, self._screen.edges, measured, at)
-                self._plan.compressor.compress(raw, rows[at : at + len(raw)], self._tiles.columns, meter)
-                at, previous = at + len(raw), raw[-1].copy()
+            at, previous = some.start, np.zeros(like.shape[1:], like.dtype)
+            for before in pieces_between(pieces, at - 1, at):
+                previous[:] = all_components(before)[0]
+            for piece in pieces_between(pieces, at, some.stop):
+                raw = piece if isinstance(piece, UnreadPulses) else components(piece.iq)
+                meter = Meter(previous, self._screen.edges, measured, at)
+                self._plan.compressor.compress(raw, rows[at : at + len(piece)], self._tiles.columns, meter)
+                at += len(piece)
 
         in_shares(compress, len(rows), threads)
         return self._screen.flags(measured, floats=like.dtype.kind == "f")

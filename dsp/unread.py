@@ -7,10 +7,10 @@ from typing import Self
 import numpy as np
 
 from dsp.arrays import Array, Integers
-from dsp.kernels.reading import Source, read_rows
+from dsp.kernels.reading import NOTHING, Reading, Source, read_rows
 from dsp.pulses import IndexedPulses, PulseBlock, components
 
-_BATCH_BYTES = 1 << 20  # stays in cache until it is compressed
+_BATCH_BYTES = 1 << 19  # stays in cache until it is compressed
 _FEWEST_PULSES = 16  # twice as many as are compressed together
 
 
@@ -35,42 +35,37 @@ class UnreadPulses(IndexedPulses):
         row = self.row + rows.indices(len(self))[0]
         return replace(self, pulse_index=self.pulse_index[rows], checks=self.checks[rows], row=row)
 
-    def batches(self, first: int, stop: int) -> Iterator[Array]:
-        """Yield the `components` of these pulses, some at a time. Each batch overwrites the one before."""
+    def reading(self, pulses: int | None = None) -> tuple[Array, Reading]:
+        """Return room for the `components` of so many `pulses`, or of a few, and the reading into it."""
         shape, dtype = self.like.shape[1:], self.like.dtype
-        size = (
-            max(_BATCH_BYTES // (shape[0] * shape[1] * dtype.itemsize * _FEWEST_PULSES), 1) * _FEWEST_PULSES
-        )
-        room = np.empty((min(size, stop - first), *shape), dtype)
+        few = max(_BATCH_BYTES // (shape[0] * shape[1] * dtype.itemsize * _FEWEST_PULSES), 1) * _FEWEST_PULSES
+        room = np.empty((pulses or min(few, len(self)), *shape), dtype)
         as_bytes = room.reshape(len(room), -1).view(np.uint8)
-        for low in range(first, stop, size):
-            high = min(low + size, stop)
-            seeds, checks = self.pulse_index[low:high], self.checks[low:high]
-            if not read_rows(self.source, self.row + low, seeds, checks, as_bytes[: high - low]):
-                raise NotIntactError
-            yield room[: high - low]
+        return room, Reading(self.source, self.row, self.pulse_index, self.checks, as_bytes)
 
 
 Pulses = PulseBlock | UnreadPulses
 
 
-def raw_batches(pieces: Sequence[Pulses], first: int, stop: int) -> Iterator[Array]:
-    """Yield the `components` of the pulses from `first` up to `stop`, counted over all `pieces`.
-
-    A batch holds only until the next is asked for.
-    """
+def pieces_between(pieces: Sequence[Pulses], first: int, stop: int) -> Iterator[Pulses]:
+    """Yield the pulses from `first` up to `stop`, counted over all `pieces`."""
     for piece in pieces:
         low, high = max(first, 0), min(stop, len(piece))
         first, stop = first - len(piece), stop - len(piece)
-        if low >= high:
-            continue
-        if isinstance(piece, UnreadPulses):
-            yield from piece.batches(low, high)
-        else:
-            yield components(piece.iq[low:high])
+        if low < high:
+            yield piece if high - low == len(piece) else piece[low:high]
+
+
+def all_components(pulses: Pulses) -> Array:
+    """Return the `components` of pulses, which are read now if they are unread."""
+    if isinstance(pulses, PulseBlock):
+        return components(pulses.iq)
+    room, reading = pulses.reading(len(pulses))
+    if not read_rows(reading, 0):
+        raise NotIntactError
+    return room
 
 
 def warm_up_reading() -> None:
     """Compile or load the loop that reads, by reading nothing."""
-    none = np.zeros(0, np.int64)
-    read_rows(Source(-1, none, 1, 0, 0), 0, none, none.astype(np.uint32), np.zeros((0, 1), np.uint8))
+    read_rows(NOTHING, 0)

@@ -24,6 +24,7 @@ from dsp.kernels.memory import (
     store,
     store_past_cache,
 )
+from dsp.kernels.reading import Reading, read_rows
 from dsp.kernels.simd import joined, plus_product, spread, swapped, zero
 
 _BLOCK_FLOATS = 4096  # half of a first-level cache of 32 kB; the filter's diagonals take the other
@@ -47,6 +48,37 @@ class Filters(NamedTuple):
 @tight
 def compress(
     raw: Array,
+    reading: Reading,
+    zero_level: np.float32,
+    meter: Meter,
+    rows: Integers,
+    filters: Filters,
+    steps: Steps,
+    columns: Array,
+    batch: Array,
+    targets: Integers,
+) -> bool:
+    """Measure pulses, and compress them into the `rows` of `columns`, (column, stream, row, `ROW`).
+
+    They are in `raw`, or else that is the room of their `reading`. Returns whether all could be read. The
+    last is left as the meter's `previous`. `batch`, (column, float), and `targets`, (column, `GROUPS`), are
+    room to work in. The transform has a multiple of 16 rows.
+    """
+    low: Any = np.int64(0)  # a plain 0 would have `read_rows` compiled twice
+    while low < len(rows) and read_rows(reading, low):
+        some = raw[: len(rows) - low]
+        own = Meter(meter.previous, meter.edges, meter.measured, meter.first + low)
+        _compress(some, zero_level, own, rows[low:], filters, steps, columns, batch, targets)
+        last, low = some[-1], low + len(some)
+        for k in range(meter.previous.size):
+            meter.previous.flat[k] = last.flat[k]
+    fence()
+    return bool(low == len(rows))
+
+
+@inlined
+def _compress(
+    raw: Array,
     zero_level: np.float32,
     meter: Meter,
     rows: Integers,
@@ -56,11 +88,6 @@ def compress(
     batch: Array,
     targets: Integers,
 ) -> None:
-    """Measure `raw` pulses, and compress them into the `rows` of `columns`, (column, stream, row, `ROW`).
-
-    `batch`, (column, float), and `targets`, (column, `GROUPS`), are room to work in. The transform has a
-    multiple of 16 rows.
-    """
     (count, streams, height, _), own, last = columns.shape, filters.hop // LANES, len(raw) - 1
     quarter, pulse_size = len(steps.order) // 4 * ROW, raw[0].size
     for first in range(0, len(raw), GROUPS * len(batch)):
@@ -88,7 +115,6 @@ def compress(
                     _join_and_deliver(used, steps.turns, targets, wanted, columns)
                 else:
                     _decimate_and_deliver(used, steps.turns, filters.stride, targets, wanted, columns)
-    fence()
 
 
 @inner

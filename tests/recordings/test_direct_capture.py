@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from dsp.pulses import components
-from dsp.unread import NotIntactError, raw_batches
+from dsp.unread import NotIntactError, all_components, pieces_between
 from recordings import Capture
 from recordings.captures.direct import DirectCapture
 from recordings.captures.reader import index_of
@@ -22,7 +22,7 @@ on_linux = pytest.mark.skipif(sys.platform != "linux", reason="other systems may
 
 
 def samples(pieces, first=0, stop=sys.maxsize):
-    return np.concatenate([batch.copy() for batch in raw_batches(pieces, first, stop)])
+    return np.concatenate([all_components(piece) for piece in pieces_between(pieces, first, stop)])
 
 
 def assert_read_alike(path):
