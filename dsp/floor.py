@@ -28,7 +28,8 @@ _LEAST_EMITTER = 1 / 3  # of the noise in each channel: a correlation of 0.25
 
 def gamma_bound(spread: Floats | float, score: Floats | float) -> Floats:
     """Return the quantile at a normal `score` of a Gamma variable of mean 1, by Wilson and Hilferty."""
-    return np.asarray(np.maximum(1 - spread**2 / 9 + score * spread / 3, 0.05) ** 3)
+    root = np.maximum(1 - spread**2 / 9 + score * spread / 3, 0.05)
+    return np.asarray(root * root * root)  # a power takes ten times as long
 
 
 def independent_channels(covariance: Complexes) -> float:

@@ -66,6 +66,11 @@ class Sums:
         return TileSums(*[getattr(self, name) for name in TileSums._fields])
 
     @property
+    def has_lines(self) -> bool:
+        """Whether any bin has a band outside the notch. The band farthest from it usually tells."""
+        return bool(self.lines[len(self.lines) // 2].any() or self.lines.any())
+
+    @property
     def resolution(self) -> float:
         """The Doppler lines that a tone fills: 1, or more if CPIs are cut short."""
         return self.cpis * self.adjacent / self.share if self.neighbours else 1.0

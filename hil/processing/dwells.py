@@ -101,7 +101,7 @@ class DwellStage:
         common = _correlation_left(noise[self._ahead]) if self._mostly_inside else 0.0
         finder = EchoFinder(self._test, sums, spectra, common)
         power = np.einsum("aar->a", sums.covariance[self._ahead, :, :, :bins])
-        dead = dead_channels(power) if sums.lines.any() else []
+        dead = dead_channels(power) if sums.has_lines else []
         decided = self._usable[groups] & (not dead)
 
         papers = self._correlation.correlate(sums, noise) if self._correlation else None

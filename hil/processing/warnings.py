@@ -29,12 +29,12 @@ def receiver_warnings(sums: Sums, dead: Sequence[int], noise: Noise) -> Iterator
             f"Channel {channel} clips in most pulses. Lower the receive gain, or raise "
             "processing.min_range_m."
         )
-    if sums.pulses and sums.pulses == sums.received and not sums.lines.any():
+    if sums.pulses and sums.pulses == sums.received and not sums.has_lines:
         yield (
             "A dwell has so few pulses that the clutter filter leaves nothing to decide on. For single "
             "pulses, set processing.clutter_filter = false."
         )
-    if np.isnan(noise.power) and sums.lines.any() and not dead:
+    if np.isnan(noise.power) and sums.has_lines and not dead:
         yield (
             "The noise is unknown: there are too few range bins and pulses to find it in. There is no SNR "
             "and no map, and crosstalk is not removed. Widen processing.min_range_m and max_range_m."

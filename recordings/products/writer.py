@@ -36,7 +36,7 @@ from recordings.products.staged_file import StagedFile, uninterrupted
 
 _CHUNK_BYTES = 32_768
 _TABLE_ROWS = 256
-_FINISHED_BATCH_BYTES = 2_000_000  # a job's last batch is written while all other cores wait
+_FINISHED_BATCH_BYTES = 4_000_000  # a job's last batch is written while all other cores wait
 
 
 class ProductsWriter:
