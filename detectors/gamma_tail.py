@@ -30,7 +30,7 @@ def _invert(shapes: Floats, values: Floats) -> None:
     for k in range(len(values)):
         shape, depth = shapes[k], -np.log(values[k])
         if not 0 < depth < np.inf:
-            values[k] = depth
+            values[k] = depth if depth >= 0 else np.nan
             continue
         log_x = np.log(shape + np.sqrt(2 * shape * depth) + depth)
         for _ in range(_MOST_STEPS):
