@@ -57,7 +57,9 @@ def test_the_normal_tail_and_its_inverses_are_scipys(ours, theirs, values):
     np.testing.assert_allclose([ours(x) for x in values], theirs(values), rtol=1e-10, atol=1e-12)
 
 
-@pytest.mark.parametrize("tail", [0, 1e-300, 1e-40, 1e-12, 1e-5, 0.01, 0.3, 0.5, 0.9, 0.9999, 1, 2, -1, np.nan])
+@pytest.mark.parametrize(
+    "tail", [0, 1e-300, 1e-40, 1e-12, 1e-5, 0.01, 0.3, 0.5, 0.9, 0.9999, 1, 2, -1, np.nan]
+)
 def test_gamma_levels_are_scipys(tail):
     shapes = np.concatenate([np.logspace(-6, 7, 131), np.arange(1, 40), np.arange(40) + 0.5])
     expected = special.gammainccinv(shapes, tail)
