@@ -15,6 +15,7 @@ from benchmarks.work import (
     DWELL,
     RATE_HZ,
     SAMPLES,
+    cores_busy,
     into_page_cache,
     median_text,
     noise,
@@ -35,7 +36,9 @@ from hil.processing.chain import Chain
 from hil.processing.layout import Layout
 from recordings.window import Window
 
-_ROUNDS = 11
+# By channels. On a shared machine one round's ratio of two cores to one scatters by about 0.25, so the median
+# of n rounds is good to 1.25 * 0.25 / sqrt(n): 0.09 for 11, and 0.05 for 33.
+_ROUNDS = {2: 33, 8: 11}
 # Channels times dwells, so that every turn takes some seconds and meets the machine's moods alike.
 _PEER_WORK, _PLAIN_WORK, _OUR_WORK = 48, 16, 384
 _KINDS = ("optimal", "doppler")
@@ -134,7 +137,7 @@ def _race(folder: Path, channels: int) -> None:
     }
     scalings["The compression loop alone"] = _bare_scaling(plan, iq)
     turns = [*contenders.values(), *scalings.values()]
-    rounds = np.array([[timed() for timed in turns] for _ in range(_ROUNDS)])
+    rounds = np.array([[timed() for timed in turns] for _ in range(_ROUNDS[channels])])
 
     if flowgraph:
         _require_same(
@@ -146,6 +149,9 @@ def _race(folder: Path, channels: int) -> None:
     _print_table(list(contenders), rounds, peers=2 if flowgraph else 1)
     for name, ratios in zip(scalings, rounds.T[len(contenders) :], strict=True):
         print(f"{name}, two cores against one: {median_text(ratios)}")
+    for kind in _KINDS:
+        busy = cores_busy(capture, out, detector={"kind": kind}, processing={"threads": 2})
+        print(f"Cores kept busy, `{kind}`: {busy:.2f} of 2")
     print(flush=True)
 
 
@@ -166,5 +172,5 @@ def _print_table(names: list[str], rounds: Array, peers: int) -> None:
 
 def compare(folder: Path) -> None:
     """Print a table for 2 channels and one for 8. The contenders take turns, so that all meet one machine."""
-    for channels in (2, 8):
+    for channels in _ROUNDS:
         _race(folder, channels)

@@ -1,6 +1,6 @@
 """Speed and memory: python -m benchmarks.speed [peers] [cores] [scaling] [live] [starting]
 
-It takes up to an hour, wants an idle machine with 8 GB of free memory, and writes up to 30 GB to a
+It takes over an hour, wants an idle machine with 8 GB of free memory, and writes up to 30 GB to a
 temporary folder.
 """
 

@@ -1,5 +1,6 @@
 """The work that every contender is given: int16 pulses of 4096 samples, a 500-sample chirp, 1024 a dwell."""
 
+import os
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -75,6 +76,14 @@ def reprocess_seconds(
     """Return the seconds that `reprocess` takes from the page cache, with these settings changed."""
     into_page_cache(capture)
     return seconds(lambda: reprocess_to_file([capture], out, Overlay(table=sections), window=window))
+
+
+def cores_busy(capture: Path, out: Path, **sections: dict[str, Any]) -> float:
+    """Return the processor time of `reprocess`, with its other processes, over the time that it takes."""
+    into_page_cache(capture)
+    before = sum(os.times()[:4])
+    taken = seconds(lambda: reprocess_to_file([capture], out, Overlay(table=sections)))
+    return (sum(os.times()[:4]) - before) / taken
 
 
 def median_text(values: Array) -> str:
