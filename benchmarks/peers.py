@@ -36,7 +36,7 @@ from hil.processing.chain import Chain
 from hil.processing.layout import Layout
 from recordings.window import Window
 
-# By channels. On a shared machine one round's ratio of two cores to one scatters by about 0.25, so the median
+# By channels. On a shared machine one round's ratio of two cores to one scatters by up to 0.25, so the median
 # of n rounds is good to 1.25 * 0.25 / sqrt(n): 0.09 for 11, and 0.05 for 33.
 _ROUNDS = {2: 33, 8: 11}
 # Channels times dwells, so that every turn takes some seconds and meets the machine's moods alike.
